@@ -1,0 +1,28 @@
+"""Real-time blind source separation.
+
+The names in `__all__` and the module `rtbss.plugin` are the public interface. The rest is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from rtbss.errors import Error
+
+if TYPE_CHECKING:
+    from rtbss.host.offline import separate
+    from rtbss.host.stream import Stream
+
+__all__ = ["Error", "Stream", "separate"]
+
+# Loaded on first use: NumPy alone would double the time that `rtbss --help` takes.
+_HOMES = {"Stream": "rtbss.host.stream", "separate": "rtbss.host.offline"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'rtbss' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,1 @@
+"""Runs plugins: discovery, presets, chains, learners, `Stream` and the live engine."""

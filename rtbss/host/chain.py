@@ -1,0 +1,76 @@
+"""A preset's plugins, running one into the next."""
+
+import os
+from contextlib import ExitStack
+from dataclasses import replace
+
+from rtbss.errors import UsageError, unknown
+from rtbss.host.checks import finite
+from rtbss.host.models import load_model
+from rtbss.host.parameters import split_key
+from rtbss.host.presets import Preset
+from rtbss.host.registry import load_plugin
+from rtbss.host.stage import Stage
+from rtbss.plugin import Audio, Reading, Setup
+
+
+class Chain:
+    """The one route to plugins: `Stream`, `separate` and the live engine all run a `Chain`."""
+
+    def __init__(
+        self,
+        preset: Preset,
+        setup: Setup,
+        *,
+        model: str | os.PathLike[str] | None = None,
+        threaded: bool = False,
+    ) -> None:
+        counts = [load_plugin(step.plugin).counts_sources for step in preset.chain]
+        if setup.sources is None and not any(counts):
+            raise UsageError(f"Preset {preset.name!r} cannot count the sources. Give their number.")
+        self.setup = setup
+        self.stages: list[Stage] = []
+        self._preset = preset
+        with ExitStack() as opened:
+            channels = setup.channels
+            for step, can_count in zip(preset.chain, counts, strict=True):
+                sources = setup.sources or (None if can_count else channels)
+                stage = Stage(step, Setup(setup.samplerate, channels, sources), threaded=threaded)
+                opened.callback(stage.close)
+                self.stages.append(stage)
+                channels = stage.plugin.outputs
+            if model is not None:
+                load_model(model, self.stages)
+            self._opened = opened.pop_all()
+        self.outputs = channels
+        self.latency = sum(stage.latency for stage in self.stages)
+
+    @property
+    def preset(self) -> Preset:
+        """The preset with the parameters as they are now."""
+        return replace(self._preset, chain=tuple(stage.step for stage in self.stages))
+
+    def process(self, block: Audio) -> Audio:
+        """(frames, channels) to (frames, outputs), `latency` frames late."""
+        block = finite(block)
+        for stage in self.stages:
+            block = stage.process(block)
+        return block
+
+    def set(self, key: str, value: object) -> None:
+        step_id, name = split_key(key)
+        stages = {stage.step.id: stage for stage in self.stages}
+        if step_id not in stages:
+            raise unknown(f"plugin of preset {self._preset.name!r}:", step_id, stages)
+        stages[step_id].set(name, value)
+
+    def readings(self) -> dict[str, Reading]:
+        """What the plugins show, by "plugin.reading"."""
+        found: dict[str, Reading] = {}
+        for stage in self.stages:
+            with stage.blamed():
+                found |= {f"{stage.step.id}.{reading.name}": reading for reading in stage.plugin.readings()}
+        return found
+
+    def close(self) -> None:
+        self._opened.close()

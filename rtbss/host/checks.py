@@ -1,0 +1,58 @@
+"""Checks what callers hand to the host."""
+
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtbss.errors import UsageError
+from rtbss.plugin import Audio, Setup
+
+MIN_RATE, MAX_RATE = 4_000, 384_000
+MAX_CHANNELS = 64
+MAX_SOURCES = 64
+_LOUDEST = 1e10  # above 32-bit integer samples, and still finite when squared in float32
+
+
+def checked_setup(samplerate: object, channels: object, sources: object) -> Setup:
+    count = None
+    if not (isinstance(sources, str) and sources == "auto"):
+        count = _whole(sources, 1, MAX_SOURCES, 'The number of sources must be "auto" or')
+    return Setup(
+        _whole(samplerate, MIN_RATE, MAX_RATE, "The sample rate in Hz must be"),
+        _whole(channels, 1, MAX_CHANNELS, "The number of channels must be"),
+        count,
+    )
+
+
+def _whole(value: object, low: int, high: int, rule: str) -> int:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        whole = isinstance(value, Integral) or float(value).is_integer()
+        if whole and not value < low and value <= high:
+            return int(float(value))
+    raise UsageError(f"{rule} a whole number from {low} to {high}, not {value!r}.")
+
+
+def checked_audio(audio: ArrayLike, channels: int | None = None) -> Audio:
+    """`audio` as float32 of shape (frames, channels). The layout is never guessed."""
+    try:
+        array = np.asarray(audio)
+    except ValueError as error:
+        raise UsageError(f"Audio must be an array of shape (frames, channels): {error}") from error
+    if array.dtype.kind != "f":
+        raise UsageError(
+            f"Audio must be floating point, not {array.dtype}. Scale integers first, as in audio / 32768."
+        )
+    if array.ndim != 2 or array.shape[1] > MAX_CHANNELS or channels not in (None, array.shape[1]):
+        wanted = f"(frames, {channels})" if channels else f"(frames, channels), channels <= {MAX_CHANNELS}"
+        raise UsageError(
+            f"Audio must have shape {wanted}, not {array.shape}. "
+            "Transpose channels-first audio with audio.T; give one channel as audio[:, None]."
+        )
+    return np.ascontiguousarray(array, np.float32)
+
+
+def finite(audio: Audio) -> Audio:
+    """`audio` with silence for NaN, infinity and absurd values, any of which would poison a model."""
+    usable = np.abs(audio) <= _LOUDEST
+    return audio if usable.all() else np.where(usable, audio, np.float32(0))

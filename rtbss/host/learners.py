@@ -1,0 +1,74 @@
+"""Decides when a plugin learns, and when what it learned takes effect."""
+
+import threading
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from rtbss.host.blas import one_blas_thread
+from rtbss.plugin import Audio, Plugin
+
+BACKLOG_SECONDS = 30
+
+
+class Learner:
+    """Learns on a schedule counted in samples, in the caller's thread, so that runs repeat exactly."""
+
+    def __init__(self, plugin: Plugin) -> None:
+        self.busy = threading.Lock()
+        """Held during `learn`."""
+        self._plugin = plugin
+        most = max(BACKLOG_SECONDS * plugin.setup.samplerate, 2 * plugin.learn_interval)
+        self._backlog: deque[Audio] = deque(maxlen=most // plugin.hop + 1)
+        self._since_start = 0
+        self._lesson: Future[Any] | None = None
+
+    def hear(self, block: Audio) -> None:
+        """Take the hop that was just processed. Adopts a model and starts a lesson when they are due."""
+        self._backlog.append(block)
+        self._since_start += len(block)
+        if self._lesson is not None and self._is_over(self._lesson):
+            model, self._lesson = self._lesson.result(), None
+            if model is not None:
+                self._plugin.adopt(model)
+        if self._lesson is None and 0 < self._plugin.learn_interval <= self._since_start:
+            blocks, self._backlog = self._backlog, deque(maxlen=self._backlog.maxlen)
+            self._since_start = 0
+            self._lesson = self._start(blocks)
+
+    def close(self) -> None:
+        self._backlog.clear()
+
+    def _learn(self, blocks: deque[Audio]) -> Any:
+        with self.busy, one_blas_thread():
+            return self._plugin.learn(np.concatenate(blocks))
+
+    def _start(self, blocks: deque[Audio]) -> Future[Any]:
+        lesson: Future[Any] = Future()
+        lesson.set_result(self._learn(blocks))
+        return lesson
+
+    def _is_over(self, lesson: Future[Any]) -> bool:
+        delay = self._plugin.learn_delay
+        return self._since_start >= (self._plugin.learn_interval if delay is None else delay)
+
+
+class ThreadedLearner(Learner):
+    """Learns in a thread of its own. A late lesson costs adaptation speed, never a sample."""
+
+    def __init__(self, plugin: Plugin) -> None:
+        super().__init__(plugin)
+        self._worker = ThreadPoolExecutor(1, thread_name_prefix="rtbss-learner")
+        self._worker.submit(int).result()  # starts the thread now, not while sound runs
+
+    def close(self) -> None:
+        self._worker.shutdown()
+        super().close()
+
+    def _start(self, blocks: deque[Audio]) -> Future[Any]:
+        return self._worker.submit(self._learn, blocks)
+
+    def _is_over(self, lesson: Future[Any]) -> bool:
+        return lesson.done()

@@ -1,0 +1,1 @@
+"""Devices, files and the recorder: the only code that knows PortAudio or libsndfile."""

@@ -1,0 +1,48 @@
+"""Keeps a long signal on disk so that it can be read more than once."""
+
+import tempfile
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtbss.errors import Fault
+
+_IN_MEMORY_BYTES = 1 << 26
+
+
+class Spool:
+    """Pieces of (frames, channels) audio, end to end, read back by slices of frames."""
+
+    def __init__(self, pieces: Iterable[NDArray[np.float32]]) -> None:
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115 (`close` does it)
+        self._frames = self._channels = 0
+        try:
+            for piece in pieces:
+                self._append(piece)
+        except BaseException:
+            self.close()
+            raise
+
+    def _append(self, piece: NDArray[np.float32]) -> None:
+        try:
+            self._file.write(piece.tobytes())
+        except OSError as error:
+            raise Fault(
+                f"Cannot write to {tempfile.gettempdir()}: {error.strerror}. Free space there, or set TMPDIR."
+            ) from error
+        self._frames += len(piece)
+        self._channels = piece.shape[1]
+
+    def __len__(self) -> int:
+        return self._frames
+
+    def __getitem__(self, frames: slice) -> NDArray[np.float32]:
+        start, stop, _ = frames.indices(self._frames)
+        audio = np.empty((max(stop - start, 0), self._channels), np.float32)
+        self._file.seek(start * self._channels * audio.itemsize)
+        self._file.readinto(audio.data)
+        return audio
+
+    def close(self) -> None:
+        self._file.close()
