@@ -142,5 +142,12 @@ class Plugin:
         """[main thread, before any audio] Start from an exported model, or raise `ValueError`."""
         raise ValueError("it has no model to load")
 
+    def learn_example(self, output: int, audio: Audio) -> None:
+        """[main thread, before any audio] Tie the one source in `audio` to `output`, counted from 0.
+
+        `audio` has the setup's rate and any number of channels. Refuse it with a `ValueError`.
+        """
+        raise ValueError("it does not learn from examples")
+
     def close(self) -> None:
         """[main thread] Release what the garbage collector would not. No call follows."""

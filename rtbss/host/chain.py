@@ -1,17 +1,21 @@
 """A preset's plugins, running one into the next."""
 
 import os
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 
+from numpy.typing import ArrayLike
+
 from rtbss.errors import UsageError, unknown
-from rtbss.host.checks import finite
+from rtbss.host.blas import one_blas_thread
+from rtbss.host.checks import checked_audio, finite
 from rtbss.host.models import load_model
 from rtbss.host.parameters import split_key
 from rtbss.host.presets import Preset
 from rtbss.host.registry import load_plugin
 from rtbss.host.stage import Stage
-from rtbss.plugin import Audio, Reading, Setup
+from rtbss.plugin import Audio, Plugin, Reading, Setup
 
 
 class Chain:
@@ -23,6 +27,7 @@ class Chain:
         setup: Setup,
         *,
         model: str | os.PathLike[str] | None = None,
+        examples: Mapping[int, ArrayLike] | None = None,
         threaded: bool = False,
     ) -> None:
         counts = [load_plugin(step.plugin).counts_sources for step in preset.chain]
@@ -41,9 +46,23 @@ class Chain:
                 channels = stage.plugin.outputs
             if model is not None:
                 load_model(model, self.stages)
+            for number, audio in (examples or {}).items():
+                self._learn_example(number, finite(checked_audio(audio)))
             self._opened = opened.pop_all()
         self.outputs = channels
         self.latency = sum(stage.latency for stage in self.stages)
+
+    def _learn_example(self, number: int, audio: Audio) -> None:
+        takers = [s for s in self.stages if type(s.plugin).learn_example is not Plugin.learn_example]
+        if not takers:
+            raise UsageError(f"Preset {self._preset.name!r} does not learn from examples. Leave them out.")
+        for stage in takers:
+            if number not in range(1, stage.plugin.outputs + 1):
+                raise UsageError(
+                    f"An example needs an output from 1 to {stage.plugin.outputs}, not {number!r}."
+                )
+            with stage.blamed(refusals=True), one_blas_thread():
+                stage.plugin.learn_example(int(number) - 1, audio)
 
     @property
     def preset(self) -> Preset:

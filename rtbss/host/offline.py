@@ -27,6 +27,7 @@ def separate(
     params: Mapping[str, object] | None = None,
     *,
     model: str | os.PathLike[str] | None = None,
+    examples: Mapping[int, ArrayLike] | None = None,
 ) -> Audio:
     """Separate a whole signal at the best quality: (frames, channels) to (frames, sources), aligned.
 
@@ -34,7 +35,8 @@ def separate(
     """
     audio = checked_audio(mixture)
     setup = checked_setup(samplerate, audio.shape[1], sources)
-    with closing(Chain(choose_preset(preset, setup, params), setup, model=model)) as chain:
+    chosen = choose_preset(preset, setup, params)
+    with closing(Chain(chosen, setup, model=model, examples=examples)) as chain:
         return np.concatenate(list(rendered(chain, audio)) or [np.zeros((0, chain.outputs), np.float32)])
 
 

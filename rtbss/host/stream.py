@@ -22,7 +22,8 @@ class Stream:
     counted in samples, so some calls take much longer than others: don't call it from an audio callback.
 
     `preset` is a name or a TOML file, and None picks one from the channel and source counts. `params`
-    has "plugin.parameter" keys. `model` is a file from `save_model` to start from.
+    has "plugin.parameter" keys. `model` is a file from `save_model` to start from. `examples` maps
+    an output, counted from 1, to (frames, channels) of its source alone, for presets that take them.
     """
 
     def __init__(
@@ -34,9 +35,10 @@ class Stream:
         params: Mapping[str, object] | None = None,
         *,
         model: str | os.PathLike[str] | None = None,
+        examples: Mapping[int, ArrayLike] | None = None,
     ) -> None:
         setup = checked_setup(samplerate, channels, sources)
-        self._chain = Chain(choose_preset(preset, setup, params), setup, model=model)
+        self._chain = Chain(choose_preset(preset, setup, params), setup, model=model, examples=examples)
         self._closed = False
 
     @property

@@ -1,0 +1,107 @@
+"""The `sos` plugin: a matrix per sample, and a learner that improves it."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from rtbss.dsp.activity import Activity
+from rtbss.dsp.instantaneous import FadingMatrix
+from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
+from rtbss.plugins.sos.contrast import window_covariances
+from rtbss.plugins.sos.learner import Model, SosLearner
+
+MAX_CHANNELS = 16
+_LIVE_STEPS, _FILE_STEPS = 12, 500
+_MOST_WINDOWS = 8192
+_WINDOWS_PER_READ = 64
+
+
+class Sos(Plugin):
+    """Separates instantaneous mixtures by their second-order statistics."""
+
+    parameters = (
+        Parameter(
+            "method",
+            "solver",
+            "Minimise the contrast fully, by batch gradient descent, or by one gradient step per window.",
+            choices=("solver", "gradient", "adaptive"),
+        ),
+        Parameter("window", 512, "Length of the windows compared.", minimum=64, maximum=8192, unit="frames"),
+        Parameter("memory", 8.0, "How much recent sound counts, live.", minimum=1, maximum=60, unit="s"),
+        Parameter("freeze", False, "Stop learning and keep the present matrix.", live=True),
+        Parameter("relearn", 0, "Forget everything and start again.", live=True, button=True),
+    )
+
+    def __init__(self, setup: Setup, params: Mapping[str, Any]) -> None:
+        super().__init__(setup, params)
+        self.outputs = setup.sources or setup.channels
+        if not 2 <= setup.channels <= MAX_CHANNELS:
+            raise ValueError(
+                f"it takes 2 to {MAX_CHANNELS} channels, not {setup.channels}. Pick other channels."
+            )
+        if self.outputs > setup.channels:
+            raise ValueError(
+                f"{self.outputs} sources need as many channels, and there are {setup.channels}. "
+                "Ask for fewer sources, or use more channels."
+            )
+        self.hop = max(16, setup.samplerate // 500)
+        self.learn_interval = setup.samplerate // 4
+        self.learn_delay = self.learn_interval // 4
+        first_channel = np.zeros((self.outputs, setup.channels))
+        first_channel[:, 0] = 1
+        self._mixer = FadingMatrix(first_channel, setup.samplerate // 50)
+        self._model = Model(first_channel, 0.0, np.zeros(self.outputs))
+        self._activity = Activity(self.outputs, setup.samplerate)
+        self._learner = self._new_learner()
+        self._leftover = np.zeros((0, setup.channels), np.float32)
+        self._relearned = params["relearn"]
+
+    def _new_learner(self) -> SosLearner:
+        windows = round(self.params["memory"] * self.setup.samplerate / self.params["window"])
+        capacity = min(max(windows, 4 * self.outputs), _MOST_WINDOWS)
+        return SosLearner(self.setup.channels, self.outputs, self.params["method"], capacity)
+
+    def process(self, block: Audio) -> Audio:
+        out = self._mixer.apply(block)
+        self._activity.hear(out)
+        return out
+
+    def learn(self, audio: Audio) -> Model | None:
+        params = self.params
+        if params["relearn"] != self._relearned:
+            self._relearned, self._learner = params["relearn"], self._new_learner()
+        audio = np.concatenate([self._leftover, audio])
+        self._leftover = audio[len(audio) - len(audio) % params["window"] :]
+        if params["freeze"]:
+            return None
+        fresh = window_covariances(audio, params["window"])
+        return self._learner.update(fresh, _LIVE_STEPS) if len(fresh) else None
+
+    def adopt(self, model: Model) -> None:
+        self._model = model
+        self._mixer.change(model.matrix)
+
+    def readings(self) -> list[Reading]:
+        return [
+            Reading("activity", "per-output", self._activity.levels()),
+            Reading("convergence", "per-output", self._model.convergence),
+            Reading("contrast", "number", np.array(self._model.contrast)),
+        ]
+
+    def render(self, recording: Recording) -> Iterator[Audio] | None:
+        return None if self.params["method"] == "adaptive" else self._with_one_matrix(recording)
+
+    def _with_one_matrix(self, recording: Recording) -> Iterator[Audio]:
+        window = min(self.params["window"], len(recording))
+        step = window * _WINDOWS_PER_READ
+        starts = range(0, len(recording), step)
+        windows, stride = np.zeros((0, self.setup.channels, self.setup.channels)), 1
+        for start in starts:
+            fresh = window_covariances(recording[start : start + step], window)
+            windows = np.concatenate([windows, fresh[::stride]])
+            if len(windows) > _MOST_WINDOWS:  # a long recording is thinned evenly
+                windows, stride = windows[::2], 2 * stride
+        matrix = self._learner.update(windows, _FILE_STEPS).matrix if len(windows) else self._model.matrix
+        for start in starts:
+            yield (recording[start : start + step] @ matrix.T).astype(np.float32)
