@@ -94,9 +94,10 @@ class Plugin:
     learn_interval: int = 0
     """Frames between calls of `learn`; 0 for never. Needs a `hop`. `adopt` may change it."""
     learn_delay: int | None = None
-    """Frames that go by, live, during one `learn`; None for a whole interval. `adopt` may change it.
+    """Frames that go by, live, during one `learn`; None for a whole interval.
 
     Without a device the host holds each model back this long, so that offline scores are honest.
+    `adopt` may change it, and so may `learn`, for the model that it is about to return.
     """
 
     def __init__(self, setup: Setup, params: Mapping[str, Any]) -> None:

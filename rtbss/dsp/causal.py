@@ -1,0 +1,97 @@
+"""Finds the causal filter that does most nearly what a non-causal one does, to a given signal."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy import fft
+from scipy.ndimage import uniform_filter1d
+
+from rtbss.dsp.compiled import kernel
+from rtbss.dsp.stft import hann
+
+Spectra = NDArray[np.complex64]
+
+_MOST_FRAMES = 48
+_FLOOR = 1e-4  # of the local level: directions that the signal leaves empty still follow the target
+
+
+@kernel("void(c8[:, :, ::1], c8[:, :, ::1], c8[:, :, ::1])")
+def _multiply(matrices: Spectra, vectors: Spectra, out: Spectra) -> None:
+    for i in range(len(matrices)):
+        for j in range(len(matrices)):
+            for k in range(len(vectors)):
+                for index in range(matrices.shape[2]):
+                    out[k, i, index] += matrices[i, j, index] * vectors[k, j, index]
+
+
+def times(matrices: Spectra, vectors: Spectra) -> Spectra:
+    """(channels, channels, bins) times (count, channels, bins), bin by bin."""
+    out = np.zeros(vectors.shape, np.complex64)
+    _multiply(matrices, np.ascontiguousarray(vectors, np.complex64), out)
+    return out
+
+
+def cross_spectrum(audio: NDArray[np.float32], size: int) -> Spectra:
+    """S, (channels, channels, bins), such that g^H S g is the power that filters g let through.
+
+    `audio` is (samples, channels). A long one is sampled evenly. The result is levelled across frequency,
+    so that quiet bands count too, and is never singular.
+    """
+    padded = np.pad(audio.T / (np.abs(audio).max() + np.float32(1e-30)), ((0, 0), (size // 2, size // 2)))
+    count = min(2 * len(audio) // size + 2, _MOST_FRAMES)
+    starts = np.linspace(0, len(audio), count).astype(int)
+    frames = sliding_window_view(padded, size, axis=1)[:, starts] * np.sqrt(hann(size))
+    spectra = np.ascontiguousarray(fft.rfft(frames, overwrite_x=True).transpose(2, 0, 1))
+    matrices = spectra.conj() @ spectra.swapaxes(1, 2)
+    diagonal = np.einsum("fii->fi", matrices)
+    levels = uniform_filter1d(diagonal.real.astype(float), 65, axis=0)
+    levels += 1e-6 * levels.max(axis=1, keepdims=True) + 1e-12 * levels.max() + 1e-30
+    diagonal += _FLOOR * levels
+    return np.ascontiguousarray(
+        (matrices / levels.mean(axis=1)[:, None, None]).transpose(1, 2, 0), np.complex64
+    )
+
+
+def nearest_causal(
+    targets: Spectra, spectrum: Spectra, start: NDArray[np.float32], steps: int
+) -> NDArray[np.float32]:
+    """Filters shaped like `start`, (outputs, channels, taps), that minimise (h - g)^H S (h - g) over bins.
+
+    `targets`, g, is (outputs, channels, bins). The normal equations are block Toeplitz. They are solved by
+    conjugate gradients with FFTs and a circulant preconditioner, the inverse of S (Chan and Ng, "Conjugate
+    gradient methods for Toeplitz systems", 1996).
+    """
+    size, taps = 2 * (spectrum.shape[2] - 1), start.shape[2]
+    inverse = np.ascontiguousarray(np.linalg.inv(spectrum.transpose(2, 0, 1)).transpose(1, 2, 0))
+
+    def through(matrices: Spectra, spectra: Spectra) -> NDArray[np.float32]:
+        return fft.irfft(times(matrices, spectra), overwrite_x=True)[..., :taps]
+
+    def dot(a: NDArray[np.floating], b: NDArray[np.floating]) -> NDArray[np.float32]:
+        return np.einsum("kmt,kmt->k", a, b)[:, None, None]
+
+    filters, tiny = start.copy(), np.float32(1e-30)
+    residual = through(spectrum, targets - fft.rfft(filters, size))
+    direction: NDArray[np.floating] = np.zeros_like(filters)
+    energy = np.ones((len(filters), 1, 1), np.float32)
+    for _ in range(steps):
+        preconditioned = through(inverse, fft.rfft(residual, size))
+        energy, before = dot(residual, preconditioned), energy
+        direction = preconditioned + energy / (before + tiny) * direction
+        image = through(spectrum, fft.rfft(direction, size))
+        step = energy / (dot(direction, image) + tiny)
+        filters += step * direction
+        residual -= step * image
+    return filters
+
+
+def minimum_phase(log_gains: NDArray[np.float32]) -> Spectra:
+    """The causal responses with the least delay that have these log magnitudes, (..., bins).
+
+    Oppenheim and Schafer, "Discrete-Time Signal Processing": the real cepstrum, folded.
+    """
+    cepstra = fft.irfft(log_gains)
+    half = cepstra.shape[-1] // 2
+    cepstra[..., 1:half] *= 2
+    cepstra[..., half + 1 :] = 0
+    return np.exp(fft.rfft(cepstra))

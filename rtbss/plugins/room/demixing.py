@@ -1,0 +1,239 @@
+"""Minimises the contrast over filters that separate and dereverberate at once.
+
+In each bin the contrast is equation 14 of Gao, Togneri and Sreeram (2017), with one frame as the window
+and a variance that all bins of a source have in part in common. Each source gets a predictor of its own
+(Nakatani et al., "Computationally efficient and versatile framework for joint optimization of blind
+speech separation and dereverberation", 2020). Spare microphones are handled by the orthogonal constraint
+of Scheibler and Ono, "Independent vector analysis with more microphones than sources" (2019).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtbss.dsp.lanes import WIDTH, Lanes, pack, unpack
+from rtbss.plugins.room import kernels
+from rtbss.plugins.room.alignment import bin_orders, coarse
+from rtbss.plugins.room.framing import DELAY, LAGS, MOST_TAPS, Filters, Framing
+from rtbss.plugins.room.tune import T
+
+Matrices = NDArray[np.complex128]
+
+_COLD_ROUNDS, _COLD_STEPS = 2, 4
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What there is to learn from."""
+
+    framing: Framing
+    pieces: list[Lanes]
+    """Spectra, each (groups, frames, channels, 16), that follow each other in time."""
+    importance: NDArray[np.float32]
+    """How much each frame counts."""
+    taps: NDArray[np.int64]
+    """The length of each group's predictor."""
+    reference: int
+    """The channel whose level and tone the outputs get."""
+
+    def bands(self) -> Iterator[tuple[slice, Lanes]]:
+        """Each band's groups and spectra. They are joined only now, so that memory holds them once."""
+        for band in self.framing.bands:
+            yield band, np.concatenate([piece[band] for piece in self.pieces], axis=1)
+
+    @property
+    def seconds(self) -> float:
+        return float(self.importance.sum()) / self.framing.per_second
+
+
+@dataclass(frozen=True)
+class Solution:
+    filters: Filters
+    powers: Lanes
+    """Of the outputs, (sources, groups, frames, 8)."""
+    blocker: Filters | None = None
+    """One more output, in the lowest band only, that lets through as little as it can."""
+
+    def reordered(self, order: NDArray[np.intp]) -> "Solution":
+        return Solution(self.filters[order], self.powers[order], self.blocker)
+
+
+def predictor_lengths(framing: Framing, channels: int, seconds: float) -> NDArray[np.int64]:
+    """Taps per group: as many as the data can determine, and fewer where rooms ring less."""
+    longest = min(T.lpers * seconds, T.L) * (4 / channels) ** T.mexp
+    shape = np.interp(framing.frequencies[::WIDTH], (800, 4800, 8000, 10_000), (1, T.hi, T.hi, 0))
+    return np.round(min(longest, MOST_TAPS) * shape).astype(np.int64)
+
+
+def applied(filters: Filters, x: Lanes) -> tuple[Lanes, Lanes]:
+    """The outputs for spectra `x` with the filters' bins, (sources, groups, frames, 16), and their powers."""
+    used = filters.reshape(*filters.shape[:3], len(x), WIDTH).any(axis=(0, 2, 4))
+    lags = (np.arange(1, LAGS + 1)[:, None] * used).max(axis=0)
+    outputs = np.empty((len(filters), *x.shape[:2], 2 * WIDTH), np.float32)
+    powers = np.empty((len(filters), *x.shape[:2], WIDTH), np.float32)
+    for k, own in enumerate(filters):
+        kernels.apply(x, pack(own), lags, outputs[k], powers[k])
+    return outputs, powers
+
+
+def from_filters(evidence: Evidence, filters: Filters) -> Solution:
+    powers = [applied(filters[..., _bins(band)], x)[1] for band, x in evidence.bands()]
+    return Solution(filters, np.concatenate(powers, axis=1))
+
+
+def from_nothing(evidence: Evidence, sources: int) -> Solution:
+    """A rough start: one predictor for all, then the strongest directions, separated by their envelopes.
+
+    Only its powers and the filters for the present frame are meant for `improved`.
+    """
+    framing, dry_bands = evidence.framing, []
+    filters = np.zeros((sources, LAGS, evidence.pieces[0].shape[2], framing.bins), np.complex64)
+    whole = []
+    powers = np.empty((sources, framing.groups, len(evidence.importance), WIDTH), np.float32)
+    for band, x in evidence.bands():
+        squares = np.einsum("gtml,gtml->gtl", x, x)
+        heard = squares[..., :WIDTH] + squares[..., WIDTH:]
+        weights = evidence.importance[:, None] / (heard + 1e-3 * heard.mean(axis=1, keepdims=True) + 1e-24)
+        dry_bands.append(_dereverberated(evidence, band, x, weights)[0])
+        whole.append(_covariances(dry_bands[-1], _plain_weights(evidence, x)))
+        directions = np.linalg.eigh(whole[-1])[1][..., ::-1][..., :sources]
+        filters[:, 0, :, _bins(band)] = directions.conj().T
+        for k in range(sources):
+            _beam(dry_bands[-1], directions[..., k], powers[k, band])
+    solution = Solution(filters, powers)
+    for _ in range(_COLD_ROUNDS):
+        for _ in range(_COLD_STEPS):
+            envelopes = _envelopes(evidence, solution.powers)
+            for band, dry, plain in zip(framing.bands, dry_bands, whole, strict=True):
+                unmixing = solution.filters[:, 0, :, _bins(band)].T.conj().astype(complex)
+                for k, envelope in enumerate(envelopes):
+                    weights = np.tile((evidence.importance / envelope)[:, None], (len(dry), 1, WIDTH))
+                    _project(unmixing, k, _covariances(dry, weights), plain)
+                _scale(unmixing, plain, evidence.reference)
+                solution.filters[:, 0, :, _bins(band)] = unmixing.conj().T
+                for k in range(sources):
+                    _beam(dry, unmixing[..., k], solution.powers[k, band])
+        solution = aligned(evidence, solution)
+    return solution
+
+
+def aligned(evidence: Evidence, solution: Solution) -> Solution:
+    """The solution with each bin's outputs sorted by source. It is changed in place."""
+    orders = bin_orders(coarse(solution.powers, evidence.importance), evidence.framing.frequencies)
+    for index in np.flatnonzero((orders != np.arange(orders.shape[1])).any(axis=1)):
+        group, lane = divmod(index, WIDTH)
+        solution.filters[..., index] = solution.filters[orders[index], :, :, index]
+        solution.powers[:, group, :, lane] = solution.powers[orders[index], group, :, lane]
+    return solution
+
+
+def improved(evidence: Evidence, solution: Solution) -> Solution:
+    """One round: new predictors, then iterative projection (Ono, 2011) on what they leave."""
+    envelopes = _envelopes(evidence, solution.powers)
+    filters, powers = np.zeros_like(solution.filters), solution.powers.copy()
+    for band, x in evidence.bands():
+        weights = np.empty((*x.shape[:2], WIDTH), np.float32)
+
+        def weighed(k: int, band: slice = band, weights: Lanes = weights) -> Lanes:
+            kernels.weigh(powers[k, band], envelopes[k], evidence.importance, T.floor, T.mode, weights)
+            return weights
+
+        dries, predictors = zip(
+            *(_dereverberated(evidence, band, x, weighed(k)) for k in range(len(powers))), strict=True
+        )
+        plain_weights = _plain_weights(evidence, x)
+        plains = [_covariances(dry, plain_weights) for dry in dries]
+        plain = np.mean(plains, axis=0)
+        unmixing = solution.filters[:, 0, :, _bins(band)].T.conj().astype(complex)
+        for _ in range(T.inner):
+            for k, dry in enumerate(dries):
+                _beam(dry, unmixing[..., k], powers[k, band])
+                _project(unmixing, k, _covariances(dry, weighed(k)), plain)
+        _scale(unmixing, plain, evidence.reference)
+        for k, (dry, predictor) in enumerate(zip(dries, predictors, strict=True)):
+            _beam(dry, unmixing[..., k], powers[k, band])
+            filters[k, ..., _bins(band)] = _combined(unmixing[..., k], predictor)
+        if band.start == 0:
+            blocker = _combined(np.linalg.eigh(plains[0])[1][..., 0], predictors[0])[None]
+    return Solution(filters, powers, blocker)
+
+
+def _combined(vectors: Matrices, predictor: Lanes) -> NDArray[np.complex64]:
+    """The filter, (LAGS, channels, bins), that dereverberates and then takes w^H of the result."""
+    present = vectors.T.conj().astype(np.complex64)
+    past = -(present[:, None, None] * unpack(predictor)).sum(axis=0)
+    taps = np.zeros((LAGS, *present.shape), np.complex64)
+    taps[0], taps[DELAY : DELAY + len(past)] = present, past
+    return taps
+
+
+def _bins(band: slice) -> slice:
+    return slice(band.start * WIDTH, band.stop * WIDTH)
+
+
+def _envelopes(evidence: Evidence, powers: Lanes) -> NDArray[np.float32]:
+    """Each output's loudness in each frame, (sources, frames), with its spectrum half whitened."""
+    envelopes = np.empty((len(powers), powers.shape[2]), np.float32)
+    means = np.empty((powers.shape[1], WIDTH), np.float32)
+    audible = (evidence.framing.frequencies > 70).reshape(means.shape)
+    for envelope, own in zip(envelopes, powers, strict=True):
+        kernels.mean_powers(own, evidence.importance, means)
+        shares = audible / np.sqrt(means)
+        envelope[:] = (own @ (shares / (shares * means).sum())[..., None]).sum(axis=0)[:, 0] + T.gf
+    return envelopes
+
+
+def _plain_weights(evidence: Evidence, x: Lanes) -> Lanes:
+    return np.tile(evidence.importance[:, None], (len(x), 1, WIDTH))
+
+
+def _dereverberated(evidence: Evidence, band: slice, x: Lanes, weights: Lanes) -> tuple[Lanes, Lanes]:
+    taps, channels = evidence.taps[band], x.shape[2]
+    # Late taps and high bins are shrunk most, and all of them less as the evidence grows.
+    hertz = evidence.framing.frequencies[::WIDTH][band, None]
+    shrinkage = T.c0 * (3 / max(evidence.seconds, 0.1)) ** T.cp * (1 + T.hl * (hertz / 1000) ** 2)
+    loading = (2e-6 + shrinkage * T.shr ** np.arange(MOST_TAPS)).astype(np.float32)
+    predictors = np.zeros((len(x), channels, taps.max(), channels, 2 * WIDTH), np.float32)
+    if not taps.any():
+        return x, predictors
+    dry = np.empty_like(x)
+    kernels.dereverberate(x, weights, taps, DELAY, loading, predictors, dry)
+    return dry, predictors
+
+
+def _covariances(x: Lanes, weights: Lanes) -> Matrices:
+    """(bins, channels, channels), at unit trace and never singular."""
+    channels = x.shape[2]
+    sums = np.empty((len(x), channels, channels, 2 * WIDTH), np.float32)
+    kernels.covariances(x, weights, sums)
+    matrices = np.moveaxis(unpack(sums), -1, 0).astype(complex, order="C")
+    diagonal = np.einsum("fii->fi", matrices)
+    matrices /= diagonal.real.sum(axis=1)[:, None, None] + 1e-60
+    diagonal += 4e-6 * diagonal + 1e-10
+    return matrices
+
+
+def _beam(x: Lanes, vectors: Matrices, powers: Lanes) -> None:
+    """Fill `powers` with those of w^H x, for `vectors` of shape (bins, channels)."""
+    out = np.empty((*x.shape[:2], 2 * WIDTH), np.float32)
+    kernels.apply(x, pack(vectors.T.conj()[None]), np.ones(len(x), np.int64), out, powers)
+
+
+def _mixing(unmixing: Matrices, plain: Matrices) -> Matrices:
+    """The regression of the channels on the outputs. Both are (bins, channels, sources)."""
+    crossed = plain @ unmixing
+    among = unmixing.conj().swapaxes(1, 2) @ crossed
+    diagonal = np.einsum("fii->fi", among)
+    diagonal += 1e-9 * diagonal + 1e-60
+    return crossed @ np.linalg.inv(among)
+
+
+def _project(unmixing: Matrices, k: int, weighted: Matrices, plain: Matrices) -> None:
+    vectors = np.linalg.solve(weighted, _mixing(unmixing, plain)[..., k, None])[..., 0]
+    unmixing[..., k] = vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-100)
+
+
+def _scale(unmixing: Matrices, plain: Matrices, reference: int) -> None:
+    unmixing *= _mixing(unmixing, plain)[:, reference, None].conj() + 1e-9

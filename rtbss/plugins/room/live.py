@@ -1,0 +1,99 @@
+"""The learner of the live path: when to learn, and the causal filter that comes of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from rtbss.dsp.causal import Spectra, nearest_causal, times
+from rtbss.dsp.convolver import Partitions, partitioned
+from rtbss.plugins.room import shaping
+from rtbss.plugins.room.tracker import Tracker
+from rtbss.plugins.room.tune import T
+
+_SHORTEST_INTERVAL = 0.5
+_YOUNG_SECONDS = 3.0
+_ENOUGH_SECONDS = 6.0  # of each source, before what is heard may replace a loaded model
+_FILTER_FRAMES = 18
+
+
+@dataclass(frozen=True)
+class Model:
+    partitions: Partitions
+    present: NDArray[np.bool_]
+    convergence: NDArray[np.float64]
+
+
+class LiveLearner:
+    def __init__(self, tracker: Tracker, hop: int, look_ahead: int) -> None:
+        self.seconds_spent = 0.0
+        """An estimate of the processor time that the last lesson took."""
+        self.tracker, self._hop = tracker, hop
+        size = tracker.framing.fine_size
+        bins, outputs, channels = np.arange(size // 2 + 1), len(tracker.present), tracker.channels
+        self._delay = np.exp(-2j * np.pi * look_ahead * bins / size).astype(np.complex64)
+        self._targets = np.zeros((outputs, channels, len(bins)), np.complex64)
+        self._taps = _FILTER_FRAMES * tracker.framing.hop // hop * hop
+        self._convergence = np.zeros(outputs)
+        self._unlearned = 0.0
+        self._urgent = False
+        self._loaded = tracker.filters is not None
+
+    def hear(self, audio: NDArray[np.float32], memory_seconds: float) -> bool:
+        """Take more sound, and learn if that is due. True if it did."""
+        tracker, memory = self.tracker, self.tracker.memory
+        for chunk in memory.chunked(audio):
+            if changed := tracker.hear(chunk):
+                self._urgent = True
+                if tracker.present.all():  # no output is free, so a source has moved or been replaced
+                    tracker.begin_again(memory.take_latest(changed))
+                if T.dbg:
+                    print("  change", chunk.number * 0.252, tracker.present)
+            self._unlearned += memory.chunk_seconds * chunk.sounding
+            memory.trim(memory_seconds, tracker.present)
+        self.seconds_spent = 0.0
+        if not self._is_due():
+            return False
+        rounds = tracker.learn(T.young if self._urgent or tracker.least_heard() < T.ys else 1)
+        self.seconds_spent = self._cost(rounds)
+        self._unlearned, self._urgent, self._loaded = 0.0, False, False
+        return True
+
+    def _is_due(self) -> bool:
+        """Lessons come further apart as memory fills, so their load stays about the same."""
+        seconds, least = self.tracker.memory.seconds, self.tracker.least_heard()
+        if seconds < (T.first if self.tracker.filters is None else T.again) or not self._unlearned:
+            return False
+        if self._urgent or self.tracker.filters is None:
+            return True
+        if self._loaded:
+            return least >= _ENOUGH_SECONDS
+        return bool(self._unlearned >= max(min(seconds / T.ratio, least / T.yr), _SHORTEST_INTERVAL))
+
+    def _cost(self, rounds: int) -> float:
+        """Seconds on one core of a 2021 server, from the sizes of the work."""
+        evidence, (outputs, channels, bins) = self.tracker.memory.evidence(), self._targets.shape
+        sources = outputs if self.tracker.filters is None else len(self.tracker.filters)
+        products = (((evidence.taps + 1) * channels) ** 2 + 100 * channels).sum()
+        frames = len(evidence.importance) + 100
+        return float(sources * (7e-10 * rounds * frames * products + 1.5e-6 * channels * bins))
+
+    def model(self, dryness: float) -> Model:
+        tracker = self.tracker
+        targets = shaping.responses(tracker, dryness) * self._delay
+        filters = np.ascontiguousarray(fft.irfft(targets)[..., : self._taps])
+        if tracker.present.any():
+            fitted = tracker.present
+            filters[fitted] = nearest_causal(targets[fitted], tracker.spectrum, filters[fitted], T.cg)
+            self._convergence = tracker.present * (self._loaded or self._steadiness(targets))
+        self._targets = targets
+        return Model(partitioned(filters, self._hop), tracker.present.copy(), self._convergence.astype(float))
+
+    def _steadiness(self, targets: Spectra) -> NDArray[np.float64]:
+        """0 where an output changed by half its power since the last model, and 1 from a fiftieth down."""
+        change, whole = (
+            np.einsum("kmf,kmf->k", g.conj(), times(self.tracker.spectrum, g)).real + 1e-20
+            for g in (targets - self._targets, targets)
+        )
+        return np.interp(np.log(np.abs(change / whole)), np.log((0.02, 0.5)), (1, 0))

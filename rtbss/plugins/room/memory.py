@@ -1,0 +1,107 @@
+"""The sound that the learner keeps: the latest, and the last that was heard of each source."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtbss.dsp.lanes import Lanes, pack
+from rtbss.dsp.stft import Analyser
+from rtbss.plugins.room.demixing import Evidence, predictor_lengths
+from rtbss.plugins.room.framing import DELAY, Framing
+
+CHUNK_FRAMES = 21
+"""A quarter of a second."""
+
+_ABOVE_NOISE = 5.0  # steady noise stays near 2 times its own quietest chunk
+_ACTIVE_SHARE = 0.15
+_ALWAYS_KEPT = 6
+_DEAD = 10**-2.5  # of the median channel's power
+
+
+@dataclass(eq=False)
+class Chunk:
+    number: int
+    audio: NDArray[np.float32]
+    spectra: Lanes
+    profile: NDArray[np.float32]
+    """Power across the speech band."""
+    levels: NDArray[np.float64]
+    """Power of each output, under the latest filters."""
+    sounding: bool = False
+
+
+class Memory:
+    def __init__(self, framing: Framing, channels: int, sources: int) -> None:
+        self.chunks: list[Chunk] = []
+        self.chunk_seconds = CHUNK_FRAMES / framing.per_second
+        self._framing = framing
+        self._sources = sources
+        self._analyser = Analyser(framing.size, framing.hop, channels)
+        self._leftover = np.zeros((0, channels), np.float32)
+        self._count = 0
+
+    def chunked(self, audio: NDArray[np.float32]) -> list[Chunk]:
+        """The chunks that `audio` completes, less those of digital silence. They are not kept yet."""
+        framing, length = self._framing, CHUNK_FRAMES * self._framing.hop
+        audio = np.concatenate([self._leftover, audio])
+        whole = len(audio) - len(audio) % length
+        self._leftover, chunks = audio[whole:].copy(), []
+        for start in range(0, whole, length):
+            piece = audio[start : start + length].copy()
+            spectra = self._analyser.push(piece)[..., : framing.bins]
+            powers = (np.abs(spectra[..., framing.speech]) ** 2).mean(axis=(0, 1))
+            profile = powers[: len(powers) // 4 * 4].reshape(-1, 4).sum(axis=1)
+            self._count += 1
+            if profile.max() > 1e-20:
+                chunks.append(
+                    Chunk(self._count, piece, pack(spectra.swapaxes(0, 1)), profile, np.zeros(self._sources))
+                )
+        return chunks
+
+    def add(self, chunk: Chunk) -> None:
+        self.chunks.append(chunk)
+        profiles = np.array([kept.profile for kept in self.chunks])
+        floor = profiles.min(axis=0) + 1e-9 * profiles.max()
+        for kept, excess in zip(self.chunks, (profiles / floor).mean(axis=1), strict=True):
+            kept.sounding |= bool(excess > _ABOVE_NOISE)
+
+    @property
+    def seconds(self) -> float:
+        return len(self.chunks) * self.chunk_seconds
+
+    def activity(self) -> NDArray[np.bool_]:
+        """Whether each output sounds in each chunk: (chunks, sources)."""
+        levels = np.array([chunk.levels * chunk.sounding for chunk in self.chunks]).reshape(-1, self._sources)
+        return levels > _ACTIVE_SHARE * levels.max(axis=1, keepdims=True)
+
+    def trim(self, seconds: float, present: NDArray[np.bool_]) -> None:
+        """Keep the latest `seconds` of sound, and a share of that for each source, however long ago."""
+        sounding = np.array([chunk.sounding for chunk in self.chunks], bool)
+        # Pauses are kept with the sound around them: they show the reverberation.
+        sounding[1:] |= sounding[:-1].copy()
+        sounding[:-1] |= sounding[1:].copy()
+        wanted = np.column_stack([sounding, self.activity() & present])
+        quotas = np.r_[1, np.full(self._sources, 0.8 / max(present.sum(), 2))] * seconds / self.chunk_seconds
+        keep = (wanted & (np.cumsum(wanted[::-1], axis=0)[::-1] <= quotas)).any(axis=1)
+        keep[1:-1] |= keep[:-2] & keep[2:]  # a break costs a chunk's worth of context anyway
+        keep[-_ALWAYS_KEPT:] = True
+        self.chunks = [chunk for chunk, kept in zip(self.chunks, keep, strict=True) if kept]
+
+    def take_latest(self, count: int) -> list[Chunk]:
+        """Remove and return the last chunks."""
+        self.chunks, latest = self.chunks[:-count], self.chunks[-count:]
+        return latest
+
+    def audio(self) -> NDArray[np.float32]:
+        return np.concatenate([chunk.audio for chunk in self.chunks])
+
+    def evidence(self) -> Evidence:
+        chunks = self.chunks
+        importance = np.ones(len(chunks) * CHUNK_FRAMES, np.float32)
+        taps = predictor_lengths(self._framing, chunks[0].audio.shape[1], self.seconds)
+        for index in np.flatnonzero(np.diff([chunk.number for chunk in chunks], prepend=-1) != 1):
+            importance[index * CHUNK_FRAMES :][: DELAY + taps.max()] = 0  # these frames lack their past
+        powers = np.sum([chunk.audio.var(axis=0) for chunk in chunks[-_ALWAYS_KEPT:]], axis=0)
+        reference = int(np.argmax(powers > _DEAD * np.median(powers)))
+        return Evidence(self._framing, [chunk.spectra for chunk in chunks], importance, taps, reference)

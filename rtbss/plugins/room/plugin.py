@@ -1,0 +1,139 @@
+"""The `room` plugin: a causal filter that runs, and a learner that replaces it."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from rtbss.dsp.activity import Activity
+from rtbss.dsp.convolver import Convolver
+from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
+from rtbss.plugins.room import saving, whole
+from rtbss.plugins.room.framing import Framing
+from rtbss.plugins.room.live import LiveLearner, Model
+from rtbss.plugins.room.memory import CHUNK_FRAMES
+from rtbss.plugins.room.postfilter import PostFilter
+from rtbss.plugins.room.tracker import Tracker
+from rtbss.plugins.room.tune import T
+
+MAX_CHANNELS = 16
+MIN_RATE, MAX_RATE = 8_000, 192_000
+_DELAY_SECONDS = 0.008
+_FADE_HOPS = 12
+
+
+class Room(Plugin):
+    """Separates and dereverberates the sources in a real room."""
+
+    parameters = (
+        Parameter(
+            "dereverb", 1.0, "How much of the room's sound to take away.", minimum=0, maximum=1, live=True
+        ),
+        Parameter(
+            "memory",
+            16.0,
+            "How much recent sound counts, live. Less adapts faster, and more separates better.",
+            minimum=3,
+            maximum=40,
+            unit="s",
+            live=True,
+        ),
+        Parameter("postfilter", False, "Turn down what is left of the other sources.", live=True),
+        Parameter("freeze", False, "Stop learning and keep the present filters.", live=True),
+        Parameter("relearn", 0, "Forget everything and start again.", live=True, button=True),
+    )
+    counts_sources = True
+
+    def __init__(self, setup: Setup, params: Mapping[str, Any]) -> None:
+        super().__init__(setup, params)
+        self.outputs = setup.sources or setup.channels
+        _check(setup, self.outputs)
+        delay = int(_DELAY_SECONDS * setup.samplerate)
+        self.hop = max(hop for hop in range(8, delay // 2 + 1, 8) if fft.next_fast_len(hop, real=True) == hop)
+        self.latency = delay - self.hop
+        self._framing = Framing(setup.samplerate)
+        self.learn_interval = CHUNK_FRAMES * self._framing.hop
+        self._learner = self._new_learner()
+        self._settings = params
+        self._start_from(self._learner.model(params["dereverb"]))
+        self._postfilter = PostFilter(self.outputs, self.hop, setup.samplerate)
+        self._activity = Activity(self.outputs, setup.samplerate)
+
+    def _new_learner(self, saved: saving.Arrays | None = None) -> LiveLearner:
+        tracker = Tracker(
+            self._framing, self.setup.channels, self.outputs, counting=self.setup.sources is None
+        )
+        if saved is not None:
+            saving.restore(tracker, saved)
+        return LiveLearner(tracker, self.hop, self.latency)
+
+    def _start_from(self, model: Model) -> None:
+        self._model, self._convolver = model, Convolver(model.partitions, _FADE_HOPS)
+
+    def process(self, block: Audio) -> Audio:
+        out = self._postfilter.process(self._convolver.process(block), self.params["postfilter"])
+        self._activity.hear(out)
+        return out
+
+    def learn(self, audio: Audio) -> Model | None:
+        params, before = self.params, self._settings
+        self._settings = params
+        if params["relearn"] != before["relearn"]:
+            self._learner = self._new_learner()
+        learned = not params["freeze"] and self._learner.hear(audio, T.mem)
+        self.learn_delay = round(self._learner.seconds_spent * self.setup.samplerate) * learned
+        if learned or any(params[name] != before[name] for name in ("relearn", "dereverb")):
+            return self._learner.model(params["dereverb"])
+        return None
+
+    def adopt(self, model: Model) -> None:
+        self._model = model
+        self._convolver.change(model.partitions)
+
+    def readings(self) -> list[Reading]:
+        model = self._model
+        return [
+            Reading("activity", "per-output", self._activity.levels() * model.present),
+            Reading("convergence", "per-output", model.convergence),
+            Reading("sources", "number", np.array(float(model.present.sum()))),
+        ]
+
+    def export_model(self) -> Mapping[str, NDArray[Any]]:
+        return saving.exported(self._learner.tracker)
+
+    def import_model(self, arrays: Mapping[str, NDArray[Any]]) -> None:
+        self._learner = self._new_learner(arrays)
+        self._start_from(self._learner.model(self.params["dereverb"]))
+
+    def render(self, recording: Recording) -> Iterator[Audio] | None:
+        return None if self.params["freeze"] else self._rendered(recording)
+
+    def _rendered(self, recording: Recording) -> Iterator[Audio]:
+        loaded = self.export_model() or None
+
+        def stretches() -> Iterator[whole.Stretch]:
+            self._learner = self._new_learner(loaded)
+            return whole.stretches(recording, self._learner.tracker, self.params["dereverb"])
+
+        kept = self.outputs
+        if self.setup.sources is None:  # counting takes a pass of its own, as filters are too large to keep
+            kept = 1 + max(int(np.flatnonzero(part.present).max(initial=0)) for part in stretches())
+        pieces = whole.separated(recording, stretches())
+        for piece in self._postfilter.through(pieces) if self.params["postfilter"] else pieces:
+            yield piece[:, :kept]
+
+
+def _check(setup: Setup, outputs: int) -> None:
+    if not 2 <= setup.channels <= MAX_CHANNELS:
+        raise ValueError(
+            f"it takes 2 to {MAX_CHANNELS} channels, not {setup.channels}. Pick others, or another preset."
+        )
+    if outputs > setup.channels:
+        raise ValueError(
+            f"{outputs} sources need as many microphones, and there are {setup.channels}. "
+            "Ask for fewer sources, use more channels, or leave the choice of preset to rtbss."
+        )
+    if not MIN_RATE <= setup.samplerate <= MAX_RATE:
+        raise ValueError(f"it takes {MIN_RATE} to {MAX_RATE} Hz, not {setup.samplerate}. Resample the input.")

@@ -1,0 +1,52 @@
+"""A tracker as plain arrays: filters and long-term statistics, and none of the sound in its memory."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtbss.dsp.lanes import WIDTH
+from rtbss.plugins.room.change import Expectation
+from rtbss.plugins.room.framing import LAGS
+from rtbss.plugins.room.tracker import Tracker
+
+Arrays = Mapping[str, NDArray[Any]]
+
+
+def exported(tracker: Tracker) -> Arrays:
+    if tracker.filters is None or not tracker.present.any():
+        return {}
+    arrays = {"filters": tracker.filters, "present": tracker.present, "spectrum": tracker.spectrum}
+    return arrays | {"reference": np.array(tracker.reference)} | vars(tracker.detector.expectation)
+
+
+def restore(tracker: Tracker, arrays: Arrays) -> None:
+    framing, outputs, channels = tracker.framing, len(tracker.present), tracker.channels
+    groups = framing.bands[0].stop
+    present = _checked(arrays, "present", (outputs,), bool)
+    solved = np.shape(arrays.get("filters", 0))[:1]
+    if not (present.any() and solved and np.flatnonzero(present).max() < solved[0] <= outputs):
+        raise ValueError("the model is damaged: it lacks filters for its sources. Save it again.")
+    tracker.filters = _checked(arrays, "filters", (*solved, LAGS, channels, framing.bins), np.complex64)
+    tracker.present = present
+    tracker.reference = int(_checked(arrays, "reference", (), int).clip(0, channels - 1))
+    tracker.spectrum = _checked(arrays, "spectrum", tracker.spectrum.shape, np.complex64)
+    tracker.detector.expectation = Expectation(
+        _checked(arrays, "blocker", (1, LAGS, channels, groups * WIDTH), np.complex64),
+        _checked(arrays, "loud", (groups, 1, WIDTH), np.float32),
+        _checked(arrays, "leak", (groups, 1, WIDTH), np.float32),
+        _checked(arrays, "limit", (), float),
+    )
+
+
+def _checked(arrays: Arrays, name: str, shape: tuple[int, ...], kind: type) -> NDArray[Any]:
+    array = arrays.get(name)
+    if (
+        array is None
+        or array.shape != shape
+        or array.dtype.kind not in "biufc"
+        or not np.isfinite(array).all()
+    ):
+        raise ValueError(f"the model is damaged: {name!r} should be numbers of shape {shape}. Save it again.")
+    return np.array(array, kind, order="C")

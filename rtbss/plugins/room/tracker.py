@@ -1,0 +1,107 @@
+"""Follows a scene: keeps its sound, improves the filters, and keeps each source on its output."""
+
+import numpy as np
+
+from rtbss.dsp.causal import cross_spectrum
+from rtbss.dsp.lanes import WIDTH, Lanes
+from rtbss.plugins.room import demixing
+from rtbss.plugins.room.alignment import coarse
+from rtbss.plugins.room.change import ChangeDetector, Expectation
+from rtbss.plugins.room.framing import Filters, Framing
+from rtbss.plugins.room.identity import Seats, continuity, output_order
+from rtbss.plugins.room.memory import CHUNK_FRAMES, Chunk, Memory
+from rtbss.plugins.room.presence import NOVEL, novelty
+from rtbss.plugins.room.tune import T
+
+_SETTLED_SECONDS = 5.0
+_STILL_NOVEL = 0.7 * NOVEL  # a source does not flicker at the threshold
+
+
+class Tracker:
+    def __init__(self, framing: Framing, channels: int, outputs: int, *, counting: bool) -> None:
+        """When `counting`, it solves for one source more than it has found, up to `outputs`."""
+        self.framing = framing
+        self.channels = channels
+        self.counting = counting
+        self.memory = Memory(framing, channels, outputs)
+        self.detector = ChangeDetector()
+        self.filters: Filters | None = None
+        """Of the first outputs: those that are being solved for."""
+        self.present = np.zeros(outputs, bool)
+        """Which outputs hold a source."""
+        self.reference = 0
+        self.spectrum = cross_spectrum(np.zeros((1, channels), np.float32), framing.fine_size)
+        """Of the sound that the filters were learned on."""
+        self._seats: Seats | None = None
+        self._outdated = False
+        self._latest: Chunk | None = None
+        self._speech = slice(framing.speech.start // WIDTH, framing.speech.stop // WIDTH)
+
+    def hear(self, chunk: Chunk) -> int:
+        """Keep the chunk. If sound now comes from a new place, returns how many chunks have held it."""
+        previous, self._latest = self._latest or chunk, chunk
+        self.memory.add(chunk)
+        if self.filters is None:
+            return 0
+        groups = self._speech.stop
+        spectra = np.concatenate([previous.spectra[:groups], chunk.spectra[:groups]], axis=1)
+        _, powers = demixing.applied(self.filters[..., : groups * WIDTH], spectra)
+        self._note_levels([chunk], powers[:, :, CHUNK_FRAMES:])
+        return 0 if self._outdated else self.detector.changed_chunks(spectra, CHUNK_FRAMES)
+
+    def begin_again(self, chunks: list[Chunk]) -> None:
+        """Forget the sound in memory, for `chunks` show that the scene has changed.
+
+        Faint old sound would not help: the contrast ignores level, so an empty seat would keep its output.
+        """
+        if self._seats is None and self.filters is not None and self.detector.expectation is not None:
+            self._seats = Seats(self.filters, self.detector.expectation)
+        self.memory.chunks = chunks
+        self._outdated = True
+
+    def least_heard(self) -> float:
+        """Seconds in memory of the source that has the fewest."""
+        heard = self.memory.activity().sum(axis=0) * self.memory.chunk_seconds
+        return float(heard[self.present].min(initial=self.memory.seconds))
+
+    def learn(self, rounds: int) -> int:
+        """Improve the filters on all that is in memory. Returns the rounds of work that it took."""
+        evidence, speech = self.memory.evidence(), self.framing.speech
+        sources = len(self.present)
+        if self.counting:
+            sources = min(sources, int(np.flatnonzero(self.present).max(initial=0)) + 2)
+        before, extra = None, 0
+        if self.filters is not None and self.present.any():
+            solution = demixing.from_filters(evidence, self.filters)
+            before = coarse(solution.powers, evidence.importance)[:, speech]
+        if before is None or len(before) != sources or self._outdated or evidence.seconds < T.cold:
+            solution, rounds, extra = demixing.from_nothing(evidence, sources), max(rounds, 2), 2
+        for _ in range(rounds):
+            solution = demixing.aligned(evidence, demixing.improved(evidence, solution))
+        powers = coarse(solution.powers, evidence.importance)[:, speech]
+        scores = novelty(powers)
+        claims = np.zeros((sources, sources))
+        if before is not None:
+            known = np.flatnonzero(self.present)
+            claims[known] = continuity(before[known], powers)
+        if self._seats is not None and sources == len(self.present):
+            claims += self._seats.recognised(evidence, solution.powers) * (scores > _STILL_NOVEL)
+        order = output_order(claims, scores)
+        self.present[:sources] = scores[order] > np.where(self.present[:sources], _STILL_NOVEL, NOVEL)
+        self.filters, self.reference = solution.filters[order], evidence.reference
+        self._note_levels(self.memory.chunks, solution.powers[order, : self._speech.stop])
+        self.spectrum = cross_spectrum(self.memory.audio(), self.framing.fine_size)
+        assert solution.blocker is not None
+        self.detector.expectation = Expectation.learned(
+            evidence, solution.blocker, self.least_heard(), int(self.present.sum())
+        )
+        self._outdated = False
+        if self.present.all() and self.least_heard() > _SETTLED_SECONDS:
+            self._seats = None
+        return rounds + extra
+
+    def _note_levels(self, chunks: list[Chunk], powers: Lanes) -> None:
+        levels = powers[:, self._speech].sum(axis=1).reshape(len(powers), len(chunks), -1).sum(axis=2)
+        for chunk, own in zip(chunks, levels.T, strict=True):
+            chunk.levels[:] = 0
+            chunk.levels[: len(own)] = own
