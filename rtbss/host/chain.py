@@ -1,7 +1,7 @@
 """A preset's plugins, running one into the next."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -29,16 +29,18 @@ class Chain:
         model: str | os.PathLike[str] | None = None,
         examples: Mapping[int, ArrayLike] | None = None,
         threaded: bool = False,
+        shared: Sequence[Stage] = (),
     ) -> None:
+        """`shared` are running stages of another chain that serve as the first of this one."""
         counts = [load_plugin(step.plugin).counts_sources for step in preset.chain]
         if setup.sources is None and not any(counts):
             raise UsageError(f"Preset {preset.name!r} cannot count the sources. Give their number.")
         self.setup = setup
-        self.stages: list[Stage] = []
+        self.stages = list(shared)
         self._preset = preset
         with ExitStack() as opened:
-            channels = setup.channels
-            for step, can_count in zip(preset.chain, counts, strict=True):
+            channels = shared[-1].plugin.outputs if shared else setup.channels
+            for step, can_count in list(zip(preset.chain, counts, strict=True))[len(shared) :]:
                 sources = setup.sources or (None if can_count else channels)
                 stage = Stage(step, Setup(setup.samplerate, channels, sources), threaded=threaded)
                 opened.callback(stage.close)

@@ -3,22 +3,33 @@
 import os
 from collections.abc import Mapping
 
-from rtbss.errors import UsageError
+from rtbss.dsp.panning import is_panned
+from rtbss.host.checks import finite
 from rtbss.host.presets import Preset, load_preset
-from rtbss.plugin import Setup
+from rtbss.plugin import Audio, Setup
 
 
-def default_preset(setup: Setup) -> str:
-    if setup.channels < max(2, setup.sources or 0):
-        raise UsageError(
-            f"No preset separates {setup.sources or 'several'} sources from {setup.channels} channel(s). "
-            "Use at least as many microphones as sources, and two or more."
-        )
-    return "room"
+def needs_sample(preset: str | os.PathLike[str] | Preset | None, setup: Setup) -> bool:
+    """Whether some audio could change what `choose_preset` picks."""
+    return preset is None and 1 < setup.channels < (setup.sources or 0)
+
+
+def default_preset(setup: Setup, sample: Audio | None = None) -> str:
+    if setup.channels == 1:
+        return "tri-isnmf"
+    if not needs_sample(None, setup):
+        return "room"
+    return "esprit" if sample is not None and is_panned(finite(sample), setup.samplerate) else "crowd"
 
 
 def choose_preset(
-    preset: str | os.PathLike[str] | Preset | None, setup: Setup, params: Mapping[str, object] | None
+    preset: str | os.PathLike[str] | Preset | None,
+    setup: Setup,
+    params: Mapping[str, object] | None,
+    sample: Audio | None = None,
 ) -> Preset:
-    """The user's preset, or else the default one, with the user's parameters."""
-    return load_preset(default_preset(setup) if preset is None else preset).with_params(params)
+    """The user's preset, or else the default one, with the user's parameters.
+
+    `sample`, (frames, channels), is audio to judge by: two seconds of sound are enough.
+    """
+    return load_preset(default_preset(setup, sample) if preset is None else preset).with_params(params)

@@ -1,8 +1,12 @@
 """Decides when a plugin learns, and when what it learned takes effect."""
 
+import os
+import sys
 import threading
 from collections import deque
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
+from contextlib import suppress
+from queue import SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -11,6 +15,7 @@ from rtbss.host.blas import one_blas_thread
 from rtbss.plugin import Audio, Plugin
 
 BACKLOG_SECONDS = 30
+LONGEST_LESSON_SECONDS = 10
 
 
 class Learner:
@@ -60,15 +65,31 @@ class ThreadedLearner(Learner):
 
     def __init__(self, plugin: Plugin) -> None:
         super().__init__(plugin)
-        self._worker = ThreadPoolExecutor(1, thread_name_prefix="rtbss-learner")
-        self._worker.submit(int).result()  # starts the thread now, not while sound runs
+        self._requests: SimpleQueue[tuple[deque[Audio], Future[Any]] | None] = SimpleQueue()
+        # A daemon, so that a plugin that hangs cannot keep the program from ending.
+        self._thread = threading.Thread(target=self._work, name="rtbss-learner", daemon=True)
+        self._thread.start()
 
     def close(self) -> None:
-        self._worker.shutdown()
+        self._requests.put(None)
+        self._thread.join(LONGEST_LESSON_SECONDS)
         super().close()
 
+    def _work(self) -> None:
+        if sys.platform == "linux":  # where a thread has a priority of its own
+            with suppress(OSError):
+                os.nice(5)
+        while (request := self._requests.get()) is not None:
+            blocks, lesson = request
+            try:
+                lesson.set_result(self._learn(blocks))
+            except Exception as error:
+                lesson.set_exception(error)
+
     def _start(self, blocks: deque[Audio]) -> Future[Any]:
-        return self._worker.submit(self._learn, blocks)
+        lesson: Future[Any] = Future()
+        self._requests.put((blocks, lesson))
+        return lesson
 
     def _is_over(self, lesson: Future[Any]) -> bool:
         return lesson.done()

@@ -1,7 +1,7 @@
 """Whole signals through a chain, in pieces, so that memory does not grow with their length."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from typing import Literal
 
@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from rtbss.host.blas import one_blas_thread
 from rtbss.host.chain import Chain
 from rtbss.host.checks import checked_audio, checked_setup, finite
-from rtbss.host.choice import choose_preset
+from rtbss.host.choice import choose_preset, needs_sample
 from rtbss.host.stage import Stage
+from rtbss.io.slices import excerpts
 from rtbss.io.spool import Spool
 from rtbss.plugin import Audio, Recording
 
@@ -35,17 +36,19 @@ def separate(
     """
     audio = checked_audio(mixture)
     setup = checked_setup(samplerate, audio.shape[1], sources)
-    chosen = choose_preset(preset, setup, params)
+    chosen = choose_preset(
+        preset, setup, params, excerpts(audio, setup.samplerate) if needs_sample(preset, setup) else None
+    )
     with closing(Chain(chosen, setup, model=model, examples=examples)) as chain:
         return np.concatenate(list(rendered(chain, audio)) or [np.zeros((0, chain.outputs), np.float32)])
 
 
-def streamed(chain: Chain, recording: Recording) -> Iterator[Audio]:
+def streamed(chain: Chain, recording: Recording) -> Generator[Audio, None, None]:
     """What `Stream` would give, with its latency taken out."""
     return _aligned(chain.process, chain.latency, recording, chain.setup.channels)
 
 
-def rendered(chain: Chain, recording: Recording) -> Iterator[Audio]:
+def rendered(chain: Chain, recording: Recording) -> Generator[Audio, None, None]:
     """Each plugin's whole-signal form in turn, or its live form where it has no other."""
     if not len(recording):
         return
@@ -76,7 +79,7 @@ def _through(stage: Stage, recording: Recording) -> Iterator[Audio]:
 
 def _aligned(
     process: Callable[[Audio], Audio], latency: int, recording: Recording, channels: int
-) -> Iterator[Audio]:
+) -> Generator[Audio, None, None]:
     def pieces() -> Iterable[Audio]:
         yield from (recording[start : start + PIECE] for start in range(0, len(recording), PIECE))
         if latency:

@@ -9,9 +9,12 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from rtbss.errors import UsageError, unknown
+import tomli_w
+
+from rtbss.errors import Fault, UsageError, unknown
 from rtbss.host.parameters import checked_value, find_parameter, split_key
 from rtbss.host.registry import load_plugin
+from rtbss.io.atomic import replacing
 from rtbss.plugin import Value
 
 FORMAT = 1
@@ -58,6 +61,32 @@ def preset_names() -> list[str]:
     return sorted(file.name.removesuffix(".toml") for file in files if file.name.endswith(".toml"))
 
 
+def built_in_descriptions() -> dict[str, str]:
+    """Without loading any plugin."""
+    return {name: _decode(_built_in(name))["description"] for name in preset_names()}
+
+
+def _built_in(name: str) -> bytes:
+    return resources.files("rtbss.presets").joinpath(f"{name}.toml").read_bytes()
+
+
+def as_toml(preset: Preset) -> str:
+    tables = [tomli_w.dumps({"format": FORMAT, "description": preset.description})]
+    for step in preset.chain:
+        entry = {"plugin": step.plugin} | ({"id": step.id} if step.id != step.plugin else {})
+        params = f"\n[chain.params]\n{tomli_w.dumps(dict(step.params))}" if step.params else ""
+        tables.append(f"[[chain]]\n{tomli_w.dumps(entry)}{params}")
+    return "\n".join(tables)
+
+
+def save_preset(preset: Preset, path: Path) -> None:
+    try:
+        with replacing(path) as file:
+            file.write(as_toml(preset).encode(errors="replace"))
+    except OSError as error:
+        raise Fault(f"Cannot write the preset {path}: {error.strerror}. Choose another place.") from error
+
+
 def load_preset(preset: str | os.PathLike[str] | Preset) -> Preset:
     """A built-in preset by name, or the user's own by path."""
     if isinstance(preset, Preset):
@@ -65,7 +94,7 @@ def load_preset(preset: str | os.PathLike[str] | Preset) -> Preset:
     if not isinstance(preset, str | os.PathLike):
         raise UsageError(f"preset must be a name or the path of a TOML file, not {preset!r}.")
     if isinstance(preset, str) and preset in preset_names():
-        return _parse(resources.files("rtbss.presets").joinpath(f"{preset}.toml").read_bytes(), preset)
+        return _parse(_built_in(preset), preset)
     path = Path(preset)
     if path.suffix == "" and len(path.parts) <= 1 and not os.path.isfile(path):  # noqa: PTH113 (never raises)
         raise unknown("preset", str(preset), preset_names())

@@ -71,6 +71,8 @@ class Stage:
         out = np.array(self.plugin.process(block), np.float32)  # a copy: the plugin may reuse its buffer
         if out.shape != (len(block), self.plugin.outputs):
             raise ValueError(f"process returned shape {out.shape}, not {(len(block), self.plugin.outputs)}")
+        if not np.isfinite(out).all():
+            raise ValueError("process returned NaN or infinity")
         if self._learner:
             self._learner.hear(block)
         return out

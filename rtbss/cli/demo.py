@@ -1,0 +1,82 @@
+"""`rtbss demo`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from rtbss.cli import options
+from rtbss.cli.terminal import printable, say
+from rtbss.errors import Error
+
+if TYPE_CHECKING:
+    from rtbss.io.demo import Scene
+
+_SECONDS, _SETTLING_SECONDS, _PLAYED_SECONDS = 14, 6, 5
+
+
+def demo(
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="DIR", help="By default rtbss-demo, numbered if that exists."),
+    ] = None,
+    play: Annotated[
+        bool, Option("--play/--no-play", help="Play the result, if there is an output device.")
+    ] = True,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Separate two synthetic voices in a simulated room, live. Needs no hardware."""
+    from rtbss.io.session import check_folder, unused_folder
+
+    folder = output or unused_folder(Path("rtbss-demo"))
+    check_folder(folder, overwrite=overwrite)
+    say(f"Two synthetic voices talk at once, to four microphones in a simulated room, for {_SECONDS} s.")
+    say("The first run compiles for a while.")
+    from rtbss.cli.meters import ending_signals, watch
+    from rtbss.host.engine import Engine
+    from rtbss.host.inputs import from_demo
+    from rtbss.host.presets import load_preset
+    from rtbss.io.demo import demo_scene
+
+    scene = demo_scene(_SECONDS)
+    engine = Engine(from_demo(scene).source, load_preset("room"), 2)
+    with ending_signals() as signals, engine:
+        engine.record(folder, overwrite=overwrite)
+        watch(engine, lambda: bool(signals))
+    if engine.error is not None:
+        raise engine.error
+    print(printable(f"The mixture is {folder / 'input.wav'}, and the voices are beside it as source-N.wav."))
+    if not signals:
+        _report(scene, folder, play)
+
+
+def _report(scene: "Scene", folder: Path, playing: bool) -> None:
+    import numpy as np
+    from scipy.optimize import linear_sum_assignment
+
+    from rtbss.dsp.sdr import pairwise_sdr
+    from rtbss.io.demo import SAMPLERATE
+    from rtbss.io.devices import find_device
+    from rtbss.io.files import read_at
+    from rtbss.io.monitor import play
+
+    names = ("input.wav", "source-1.wav", "source-2.wav")
+    settled = slice(_SETTLING_SECONDS * SAMPLERATE, None)
+    signals = np.column_stack([read_at(folder / name, SAMPLERATE, _SECONDS)[settled, 0] for name in names])
+    table = pairwise_sdr(scene.voices[settled], signals)
+    before, after = (
+        table[:, 0].mean(),
+        table[:, 1:][linear_sum_assignment(table[:, 1:], maximize=True)].mean(),
+    )
+    print(
+        f"Improvement: {after - before:.1f} dB. From {_SETTLING_SECONDS} s on, the signal-to-distortion "
+        f"ratio is {before:.1f} dB at the microphone and {after:.1f} dB at the outputs."
+    )
+    if playing:
+        try:
+            device = find_device(None, "output")
+            for name, audio in zip(names, signals.T, strict=True):
+                say(f"Playing {name}")
+                play(device, 2 * audio[-_PLAYED_SECONDS * SAMPLERATE :, None], SAMPLERATE)
+        except Error:
+            say("There is no way to play sound here. Open the files in any player.")

@@ -1,0 +1,83 @@
+"""`rtbss live`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from rtbss.cli import options
+from rtbss.errors import UsageError
+
+
+def live(
+    device: options.Device = None,
+    input_path: Annotated[
+        str | None,
+        Option(
+            "--input", metavar="FILE|-", help="Play a file at its own pace, or read a WAV stream from a pipe."
+        ),
+    ] = None,
+    rate: Annotated[
+        int | None, Option(metavar="HZ", help="The device's sample rate. By default its own.")
+    ] = None,
+    duration: Annotated[float | None, Option(metavar="SECONDS", help="End after this long.")] = None,
+    record: Annotated[
+        Path | None, Option(metavar="DIR", help="Record the input and each source here.")
+    ] = None,
+    monitor: Annotated[
+        str | None,
+        Option(metavar="DEVICE", help="Listen on this output. Use headphones, or it will feed back."),
+    ] = None,
+    output: Annotated[
+        str | None, Option(metavar="-", help="Write the sources to a pipe, as one WAV stream.")
+    ] = None,
+    raw_output: Annotated[bool, Option("--raw-output", help="Leave the WAV header off --output.")] = False,
+    preset: options.Preset = None,
+    sources: options.Sources = "2",
+    channels: options.Channels = None,
+    params: options.Set = None,
+    model: options.Model = None,
+    save_model: options.SaveModel = None,
+    examples: options.Example = None,
+    raw: options.Raw = None,
+    encoding: options.Format = "float",
+    overwrite: options.Overwrite = False,
+    buffer: Annotated[
+        float,
+        Option(metavar="MS", min=1, max=500, help="The monitor's reserve. Raise it if the sound breaks up."),
+    ] = 12,
+    reconnect: Annotated[
+        float, Option(metavar="SECONDS", min=0, help="How long to wait for a device that has gone.")
+    ] = 30,
+) -> None:
+    """Separate a microphone array, a file or a pipe while it sounds."""
+    if input_path is not None and device is not None:
+        raise UsageError("--device and --input both name the input. Give one of them.")
+    if raw is not None and input_path is None:
+        raise UsageError("--raw describes a file or a pipe. Give --input too.")
+    if output not in (None, "-"):
+        raise UsageError("--output takes only -, for standard output. To write files, use --record DIR.")
+    if duration is not None and not 0 < duration < 1e9:
+        raise UsageError(f"--duration must be a number of seconds above 0, not {duration:g}.")
+    if not (buffer >= 1 and reconnect >= 0):
+        raise UsageError("--buffer and --reconnect must be numbers.")
+    from rtbss.cli.running import Request, run
+
+    settings = options.settings(
+        preset, sources, channels, params, model, save_model, examples, raw, encoding, overwrite
+    )
+    run(
+        Request(
+            device,
+            input_path,
+            rate,
+            duration,
+            record,
+            monitor,
+            output is not None,
+            raw_output,
+            buffer,
+            reconnect,
+        ),
+        settings,
+    )

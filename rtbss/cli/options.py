@@ -1,0 +1,130 @@
+"""The options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from rtbss.errors import UsageError, unknown
+
+if TYPE_CHECKING:
+    from rtbss.host.jobs import Settings
+
+Preset = Annotated[
+    str | None,
+    Option(
+        "--preset",
+        metavar="NAME|FILE",
+        help="See `rtbss presets`. By default rtbss picks one and says which.",
+    ),
+]
+Sources = Annotated[str, Option("--sources", metavar="N|auto", help="How many sources to separate.")]
+Channels = Annotated[
+    str | None, Option("--channels", metavar="LIST", help="The channels to use, from 1, as in 2-5 or 1,3.")
+]
+Set = Annotated[
+    list[str] | None,
+    Option(
+        "--set", metavar="PLUGIN.PARAMETER=VALUE", help="Set a parameter; see `rtbss plugins`. Repeatable."
+    ),
+]
+Model = Annotated[Path | None, Option("--model", metavar="FILE", help="Start from a saved model.")]
+SaveModel = Annotated[
+    Path | None, Option("--save-model", metavar="FILE", help="Save what was learned, at the end.")
+]
+Example = Annotated[
+    list[str] | None,
+    Option(
+        "--example", metavar="N=FILE", help="Tie output N to the source that is alone in FILE. Repeatable."
+    ),
+]
+Raw = Annotated[
+    str | None,
+    Option("--raw", metavar="TYPE,CHANNELS,RATE", help="The input is headerless PCM, as in s16le,4,16000."),
+]
+Format = Annotated[str, Option("--format", metavar="float|16|24|flac", help="How sound is written.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace a recording or model that is in the way.")]
+Device = Annotated[
+    str | None,
+    Option("--device", metavar="NAME", help="The input device, by part of its name; see `rtbss devices`."),
+]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+
+
+def parse_sources(text: str) -> int | str:
+    from rtbss.host.checks import checked_setup
+
+    try:
+        count: int | str = int(text)
+    except ValueError:
+        count = text.strip().lower()
+    return checked_setup(16_000, 1, count).sources or "auto"
+
+
+def parse_pairs(items: list[str] | None, flag: str, form: str) -> dict[str, str]:
+    pairs = {}
+    for item in items or ():
+        key, equals, value = item.partition("=")
+        if not (equals and key.strip()):
+            raise UsageError(f"{flag} {item!r} lacks a name and a value. Write it as {form}.")
+        pairs[key.strip()] = value
+    return pairs
+
+
+def parse_params(items: list[str] | None) -> dict[str, str]:
+    return parse_pairs(items, "--set", "plugin.parameter=value")
+
+
+def settings(
+    preset: str | None,
+    sources: str,
+    channels: str | None,
+    params: list[str] | None,
+    model: Path | None,
+    save_model: Path | None,
+    examples: list[str] | None,
+    raw: str | None,
+    encoding: str,
+    overwrite: bool,
+) -> "Settings":
+    """The shared options, checked as far as they can be without the input."""
+    from rtbss.host.channels import parse_channels
+    from rtbss.host.jobs import Settings
+    from rtbss.host.presets import load_preset
+    from rtbss.io.pcm import PcmFormat
+    from rtbss.io.session import ENCODINGS
+
+    if encoding not in ENCODINGS:
+        raise unknown("--format", encoding, ENCODINGS)
+    paths = parse_pairs(examples, "--example", "1=FILE")
+    if not all(number.isdecimal() and len(number) < 4 for number in paths):
+        raise UsageError("--example needs the number of an output. Write it as 1=FILE.")
+    if save_model is not None:
+        _check_model_path(save_model, overwrite)
+    if preset is not None:
+        load_preset(preset).with_params(parse_params(params))
+    return Settings(
+        preset,
+        parse_sources(sources),
+        None if channels is None else parse_channels(channels),
+        parse_params(params),
+        model,
+        save_model,
+        {int(number): Path(path).expanduser() for number, path in paths.items()},
+        None if raw is None else PcmFormat.parse(raw),
+        encoding,
+        overwrite,
+    )
+
+
+def _check_model_path(path: Path, overwrite: bool) -> None:
+    """Now, and not after an hour of learning."""
+    try:
+        if path.is_dir() or not path.absolute().parent.is_dir():
+            raise UsageError(f"Cannot save the model as {path}. Give a file in a folder that exists.")
+        if path.exists() and not overwrite:
+            raise UsageError(f"{path} exists. Save the model elsewhere, or add --overwrite.")
+    except OSError as error:
+        raise UsageError(
+            f"Cannot save the model as {path}: {error.strerror}. Choose another name."
+        ) from error

@@ -1,0 +1,50 @@
+"""Finds the channels that are dead, that copy another, or that clip."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+_DEAD = 1e-4  # of the loudest channel's power
+_SAME = 1 - 1e-6  # squared correlation of the changes between samples; real microphones have their own noise
+_FULL_SCALE = 0.999
+_CLIPPED_SHARE = 1e-4
+
+
+class ChannelHealth:
+    def __init__(self, channels: int) -> None:
+        self.frames = 0
+        self._products = np.zeros((channels, channels))
+        self._clipped = np.zeros(channels)
+
+    def hear(self, audio: NDArray[np.float32]) -> None:
+        """Take (frames, channels). Differences are judged, so that an offset is not taken for sound."""
+        finite = np.nan_to_num(audio.astype(float), posinf=0, neginf=0)
+        changes = np.diff(finite, axis=0)
+        self._products += changes.T @ changes
+        self._clipped += ((np.abs(finite[1:]) >= _FULL_SCALE) & (changes == 0)).sum(axis=0)
+        self.frames += len(audio)
+
+    def states(self) -> list[str]:
+        """For each channel "dead", "clipping", "copy of N" with N its index from 0, or "" if it is sound."""
+        powers = np.diag(self._products)
+        dead = powers <= _DEAD * powers.max()
+        same = np.tril(self._products**2 > _SAME * np.outer(powers, powers), -1) & ~dead
+        states = ["clipping" if count > _CLIPPED_SHARE * self.frames else "" for count in self._clipped]
+        for channel in np.flatnonzero(same.any(axis=1)):
+            states[channel] = f"copy of {same[channel].argmax()}"
+        return ["dead" if is_dead else state for is_dead, state in zip(dead, states, strict=True)]
+
+    def warnings(self, numbers: list[int]) -> list[str]:
+        """In words, with `numbers` for the channels."""
+        states = self.states()
+        if all(state == "dead" for state in states):
+            return ["The input is silent. Check that it is the right one, and not muted."]
+        found = []
+        for number, state in zip(numbers, states, strict=True):
+            if state == "dead":
+                found.append(f"Channel {number} is dead. Check it, or leave it out of the channels.")
+            elif state == "clipping":
+                found.append(f"Channel {number} is clipping. Turn the input gain down.")
+            elif state:
+                original = numbers[int(state.split()[-1])]
+                found.append(f"Channel {number} duplicates channel {original}. Leave it out of the channels.")
+        return found

@@ -1,0 +1,110 @@
+"""Separates files into a folder. A job is plain data, so another process can run it."""
+
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from rtbss.dsp.health import ChannelHealth
+from rtbss.host.chain import Chain
+from rtbss.host.channels import checked_channels
+from rtbss.host.checks import checked_setup
+from rtbss.host.choice import choose_preset, needs_sample
+from rtbss.host.details import session_details
+from rtbss.host.models import save_model
+from rtbss.host.offline import rendered, streamed
+from rtbss.io.files import AudioFile, open_audio, open_microphones, read_at
+from rtbss.io.pcm import PcmFormat
+from rtbss.io.pieces import Piece
+from rtbss.io.session import Session, check_folder
+from rtbss.io.slices import excerpts
+from rtbss.plugin import Audio
+
+_EXAMPLE_SECONDS = 120
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to separate, as `live` and `separate` both take it."""
+
+    preset: str | None = None
+    sources: int | str = 2
+    channels: list[int] | None = None
+    """Counted from 0."""
+    params: Mapping[str, str] = field(default_factory=dict)
+    model: Path | None = None
+    save_model: Path | None = None
+    examples: Mapping[int, Path] = field(default_factory=dict)
+    raw: PcmFormat | None = None
+    encoding: str = "float"
+    overwrite: bool = False
+
+    def example_audio(self, samplerate: int) -> dict[int, Audio]:
+        return {number: read_at(path, samplerate, _EXAMPLE_SECONDS) for number, path in self.examples.items()}
+
+    def files_read(self) -> list[Path]:
+        return [*self.examples.values(), *([self.model] if self.model else [])]
+
+
+@dataclass(frozen=True)
+class Job:
+    paths: tuple[Path, ...]
+    """One file, or the files that are the channels of one recording."""
+    folder: Path
+    settings: Settings
+    live: bool = False
+
+
+def run_job(job: Job, say: Callable[[str], None], progress: Callable[[float], None]) -> int:
+    """Returns the number of sources written. `progress` is told the share that is done."""
+    settings = job.settings
+    check_folder(job.folder, overwrite=settings.overwrite, reading=[*job.paths, *settings.files_read()])
+    opened = (
+        open_microphones(job.paths, settings.raw) if job.paths[1:] else open_audio(job.paths[0], settings.raw)
+    )
+    with closing(opened) as file:
+        file.picked = picked = checked_channels(settings.channels, file.channels, file.name)
+        with closing(_chain(file, picked, settings, say)) as chain:
+            details = session_details(chain, file.name, picked, live=job.live)
+            written = _write(job, file, chain, details, progress)
+            if settings.save_model:
+                save_model(settings.save_model, chain.stages)
+            return written
+
+
+def _chain(file: AudioFile, picked: list[int], settings: Settings, say: Callable[[str], None]) -> Chain:
+    setup = checked_setup(file.samplerate, len(picked), settings.sources)
+    sample, health = excerpts(file, file.samplerate), ChannelHealth(len(picked))
+    health.hear(sample)
+    for warning in file.warnings + health.warnings([channel + 1 for channel in picked]):
+        say(f"Warning: {warning}")
+    preset = choose_preset(
+        settings.preset, setup, settings.params, sample if needs_sample(settings.preset, setup) else None
+    )
+    if settings.preset is None:
+        say(f"Using the preset {preset.name}, for {settings.sources} source(s) in {len(picked)} channel(s).")
+    return Chain(preset, setup, model=settings.model, examples=settings.example_audio(file.samplerate))
+
+
+def _write(
+    job: Job, file: AudioFile, chain: Chain, details: Mapping[str, object], progress: Callable[[float], None]
+) -> int:
+    session, settings = None, job.settings
+    with closing((streamed if job.live else rendered)(chain, file)) as pieces:
+        try:
+            for outputs in pieces:
+                # Only now, so that a plugin's refusal leaves an earlier recording as it was.
+                session = session or Session(
+                    job.folder,
+                    file.samplerate,
+                    details,
+                    sources=1 if job.live and chain.setup.sources is None else outputs.shape[1],
+                    encoding=settings.encoding,
+                    overwrite=settings.overwrite,
+                )
+                session.write(Piece(len(outputs), None, outputs))
+                progress(session.frames / len(file))
+        finally:
+            if session is not None:
+                session.close(complete=session.frames == len(file))
+    return session.sources if session else 0

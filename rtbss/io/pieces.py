@@ -1,0 +1,52 @@
+"""What travels from an input, through the engine, to whatever keeps the sound."""
+
+from dataclasses import dataclass
+from typing import Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Audio: TypeAlias = NDArray[np.float32]
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Time that passed with no sound to show for it."""
+
+    frames: int
+    cause: str
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Input and outputs for the same frames. In a gap, what is missing is None and `cause` says why."""
+
+    frames: int
+    input: Audio | None
+    outputs: Audio | None
+    cause: str = ""
+
+    @property
+    def nbytes(self) -> int:
+        return sum(audio.nbytes for audio in (self.input, self.outputs) if audio is not None)
+
+
+class Input(Protocol):
+    """A live source of sound. One thread at a time uses it."""
+
+    name: str
+    samplerate: int
+    channels: int
+    latency: float
+    """Seconds from a sound to its being readable."""
+    waits: bool
+    """Whether it holds its sound until that is read, as a pipe does."""
+    trouble: str
+    """What is wrong with it just now, in words for the user."""
+
+    def open(self) -> None: ...
+
+    def read(self) -> Audio | Gap | None:
+        """All that has arrived, (frames, channels), which may be nothing. None at the end. Never waits."""
+
+    def close(self) -> None: ...
