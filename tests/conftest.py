@@ -1,8 +1,17 @@
 import os
+import signal
+import subprocess
+import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from benchmarks import virtual_audio as devices
+from rtbss.cli.main import main
+from rtbss.io.demo import demo_scene
+from tests.support import RTBSS, require
 
 settings.register_profile("rtbss", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("rtbss")
@@ -10,10 +19,57 @@ settings.load_profile("rtbss")
 
 @pytest.fixture(scope="session")
 def corpus():
-    """The folder of real recordings. Without it a test skips, except in CI, where it must run."""
+    """The folder of real recordings."""
     folder = Path(os.environ.get("RTBSS_CORPUS", Path(__file__).parents[2] / "shared" / "corpus"))
-    if not folder.is_dir():
-        if os.environ.get("RTBSS_REQUIRE_ALL"):
-            pytest.fail(f"no corpus at {folder}")
-        pytest.skip("needs the corpus of real recordings; set RTBSS_CORPUS")
+    require(folder.is_dir(), "needs the corpus of real recordings; set RTBSS_CORPUS")
     return folder
+
+
+@pytest.fixture(scope="session")
+def scene():
+    """Two synthetic voices at four microphones in a simulated room: 12 s at 16 kHz."""
+    return demo_scene(12)
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Runs `rtbss ARGUMENTS` in this process. Gives its `returncode`, `stdout` and `stderr`."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["rtbss", *map(str, arguments)])
+        handler = signal.getsignal(signal.SIGTERM)
+        with pytest.raises(SystemExit) as ending:
+            main()
+        signal.signal(signal.SIGTERM, handler)
+        return subprocess.CompletedProcess(arguments, ending.value.code or 0, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def spawn():
+    """Starts `rtbss ARGUMENTS` as a process, with its messages piped. It is killed when the test ends."""
+    with ExitStack() as running:
+
+        def start(*arguments, **options):
+            options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
+            process = running.enter_context(subprocess.Popen([*RTBSS, *map(str, arguments)], **options))
+            running.callback(process.kill)
+            return process
+
+        yield start
+
+
+@pytest.fixture
+def virtual_audio(monkeypatch):
+    """Starts a `VirtualAudio(channels, samplerate)`, which this process and its children see as "pulse"."""
+    require(devices.is_available(), f"needs {devices.PACKAGES}")
+    with ExitStack() as running:
+
+        def start(channels=4, samplerate=16_000):
+            audio = running.enter_context(devices.VirtualAudio(channels, samplerate))
+            for name, value in audio.variables.items():
+                monkeypatch.setenv(name, value)
+            return audio
+
+        yield start
