@@ -2,6 +2,7 @@
 
 import time
 from contextlib import ExitStack
+from typing import Any
 
 import numpy as np
 import soxr
@@ -20,7 +21,7 @@ class Monitor:
     def __init__(self, device: Device, samplerate: int, margin: float = MARGIN_SECONDS) -> None:
         """`margin` is the seconds of sound kept in hand against a late block."""
         self.name = device.name
-        self.dropouts = 0
+        self._dropouts = 0
         self._channels = min(device.outputs, 2)
         self._opened = ExitStack()
         self._stream = self._opened.enter_context(open_stream(device, "output", self._channels, samplerate))
@@ -34,12 +35,17 @@ class Monitor:
         self._most = round((_MOST_SECONDS + 2 * margin) * rate)
         self._ring = new_ring(self._channels, self._most)
         self._limiter = Limiter(rate)
-        self._action = None
+        self._action: Any = None
         self._device_latency = self._stream.latency
 
     @property
     def latency(self) -> float:
         return float(self._device_latency + self._ring.read_available / self._rate)
+
+    @property
+    def dropouts(self) -> int:
+        """The times that the ring or the device ran dry."""
+        return self._dropouts + (self._action.stats.output_underflows if self._action else 0)
 
     def play(self, stereo: Audio) -> None:
         """Queue (frames, 2). It never waits."""
@@ -54,7 +60,7 @@ class Monitor:
             self._ring.write(self._limiter.process(block[max(len(block) + depth - self._most, 0) :]))
             return
         # rtmixer ends an action for good when its ring runs empty.
-        self.dropouts += self._action is not None
+        self._dropouts = self.dropouts + (self._action is not None)
         self._ring.flush()
         self._cushion.reset()
         depth = self._cushion.margin + 2 * self._stream.blocksize

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from rtbss.dsp.activity import Activity
 from rtbss.dsp.convolver import Convolver
+from rtbss.dsp.lanes import WIDTH
 from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
 from rtbss.plugins.room import saving, whole
 from rtbss.plugins.room.framing import Framing
@@ -21,7 +21,7 @@ from rtbss.plugins.room.tune import T
 MAX_CHANNELS = 16
 MIN_RATE, MAX_RATE = 8_000, 192_000
 _DELAY_SECONDS = 0.008
-_FADE_HOPS = 12
+_FADE_HOPS = 24
 
 
 class Room(Plugin):
@@ -51,7 +51,7 @@ class Room(Plugin):
         self.outputs = setup.sources or setup.channels
         _check(setup, self.outputs)
         delay = int(_DELAY_SECONDS * setup.samplerate)
-        self.hop = max(hop for hop in range(8, delay // 2 + 1, 8) if fft.next_fast_len(hop, real=True) == hop)
+        self.hop = delay // 4 // WIDTH * WIDTH  # the rest of the delay is look-ahead, which separates
         self.latency = delay - self.hop
         self._framing = Framing(setup.samplerate)
         self.learn_interval = CHUNK_FRAMES * self._framing.hop
@@ -70,7 +70,7 @@ class Room(Plugin):
         return LiveLearner(tracker, self.hop, self.latency)
 
     def _start_from(self, model: Model) -> None:
-        self._model, self._convolver = model, Convolver(model.partitions, _FADE_HOPS)
+        self._model, self._convolver = model, Convolver(model.partitions, self.setup.channels, _FADE_HOPS)
 
     def process(self, block: Audio) -> Audio:
         out = self._postfilter.process(self._convolver.process(block), self.params["postfilter"])

@@ -2,8 +2,8 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 
+from rtbss.dsp.compiled import kernel
 from rtbss.plugins.room.alignment import Powers
 
 NOVEL = 0.12
@@ -38,6 +38,16 @@ def novelty(powers: Powers) -> NDArray[np.float64]:
         banded = ratios[:usable].reshape(-1, _BINS_AVERAGED, ratios.shape[1]).mean(axis=1)
         scores[k] = np.mean(np.log(banded.mean(axis=1)) - np.log(banded).mean(axis=1))
         if scores[k] > NOVEL:
-            echo = lfilter([0, 1 - _ECHO_DECAY], [1, -_ECHO_DECAY], relative[k]).astype(np.float32)
-            causes += [relative[k], echo + np.float32(1e-5)]
+            causes += [relative[k], _echo(relative[k])]
     return scores
+
+
+@kernel("f4[:, ::1](f4[:, :])")
+def _echo(powers: NDArray[np.float32]) -> NDArray[np.float32]:
+    echo = np.empty(powers.shape, np.float32)
+    for index in range(len(powers)):
+        level = 1e-5
+        for time in range(powers.shape[1]):
+            echo[index, time] = level
+            level = _ECHO_DECAY * level + (1 - _ECHO_DECAY) * powers[index, time]
+    return echo

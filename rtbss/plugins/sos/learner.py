@@ -10,6 +10,7 @@ from rtbss.plugins.sos import contrast
 # The paper drops windows that are nearly singular. They say the most about a source that is silent in
 # them, so they are kept, with a noise floor that is far below any recording's.
 _NOISE_FLOOR = 1e-10
+_GRADIENT_NOISE_FLOOR = 1e-3  # such windows also make valleys too narrow for plain gradient steps
 _ADAPTIVE_RATE = 0.04
 _ACTIVE = 0.01  # of the loudest output's mean power
 
@@ -39,7 +40,8 @@ class SosLearner:
         white, colour = whitening(covariance, self._sources)
         whitened = white @ windows @ white.T
         identity = np.eye(self._sources)
-        whitened += _NOISE_FLOOR * identity * (1 + np.einsum("wii->w", whitened))[:, None, None]
+        floor = _GRADIENT_NOISE_FLOOR if self._method == "gradient" else _NOISE_FLOOR
+        whitened += floor * identity * (1 + np.einsum("wii->w", whitened))[:, None, None]
         start = identity if self._matrix is None else _well_conditioned(self._matrix @ colour)
         if self._method == "solver":
             b = contrast.solve(start, whitened, steps)

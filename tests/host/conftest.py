@@ -1,0 +1,17 @@
+from importlib.metadata import EntryPoint
+
+import pytest
+
+from rtbss.host import registry
+from tests.host import plugins
+
+
+@pytest.fixture
+def test_plugins(monkeypatch):
+    """Registers the plugins of plugins.py as "delay", "counter" and "faulty"."""
+    for name in ("Delay", "Counter", "Faulty"):
+        point = EntryPoint(name.lower(), f"tests.host.plugins:{name}", "rtbss.plugins")
+        monkeypatch.setitem(registry._entry_points(), point.name, point)
+    plugins.release.clear()
+    yield plugins
+    plugins.release.set()

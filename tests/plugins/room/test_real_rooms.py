@@ -1,0 +1,40 @@
+"""Quality on real voices in measured rooms. Each floor is about 1.5 dB under what is measured."""
+
+import numpy as np
+import pytest
+from scipy.signal import welch
+
+import rtbss
+from benchmarks.running import live
+from benchmarks.scenes import talkers
+from benchmarks.scores import gain, matching
+
+
+def octaves(signals, rate):
+    hertz, powers = welch(signals, rate, nperseg=rate // 8, axis=0)
+    centres = 125 * 2.0 ** np.arange(int(np.log2(rate / 250)) + 1)
+    return 10 * np.log10([powers[np.abs(np.log2(hertz.clip(1) / c)) <= 0.5].sum(axis=0) for c in centres])
+
+
+@pytest.mark.parametrize(
+    ("room", "seats", "options", "floor"),
+    [
+        ("large1", ["near_A", "far_B"], {}, 99),
+        ("small2", ["near_A", "near_B"], {"microphones": (0, 4)}, 99),
+        ("mardy", ["1L", "2C", "1R"], {"microphones": range(8)}, 99),
+        ("binaural", ["az030", "az330"], {"microphones": (0, 1)}, 99),
+        ("medium1", ["near_A", "near_B"], {"folder": "solos", "rate": 44_100}, 99),
+    ],
+)
+def test_live_quality_and_tone_colour(corpus, room, seats, options, floor):
+    scene = talkers(corpus, room, seats, seconds=12, seed=3, **options)
+    outputs, late = live(scene.mixture, scene.rate, sources=len(seats)), slice(7 * scene.rate, None)
+    if scene.rate == 16_000:
+        ordered = outputs[late][:, matching(scene.clean[late], outputs[late])]
+        assert np.abs(octaves(ordered, scene.rate) - octaves(scene.images[late], scene.rate)).max() < 5
+    assert gain(scene, outputs, 7) > floor
+
+
+def test_whole_file_quality(corpus):
+    scene = talkers(corpus, "medium2", ["far_A", "far_B"], seconds=14, seed=3)
+    assert gain(scene, rtbss.separate(scene.mixture, scene.rate)) > 99

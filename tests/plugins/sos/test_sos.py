@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+
+import rtbss
+from benchmarks.corpus import excerpts
+from benchmarks.running import live
+from benchmarks.scores import matching, performance_index
+from rtbss.io.demo import VOICES, voice
+from rtbss.plugins.sos import contrast
+
+RATE = 16_000
+
+
+@pytest.fixture(scope="module")
+def voices():
+    return np.column_stack([voice(name, 8 * RATE) for name in VOICES])
+
+
+def mixing(sources, channels, seed=0):
+    return np.random.default_rng(seed).standard_normal((sources, channels))
+
+
+def test_the_gradient_is_that_of_the_contrast_and_each_solver_lowers_it(voices):
+    covariances = contrast.window_covariances(voices @ mixing(3, 3), 512) + 1e-6 * np.eye(3)
+    b, direction = np.eye(3) + 0.1 * mixing(3, 3, 1), mixing(3, 3, 2)
+    ahead, behind = (contrast.contrast(b + step * direction, covariances) for step in (1e-6, -1e-6))
+    assert (ahead - behind) / 2e-6 == pytest.approx(
+        (contrast.gradient(b, covariances) * direction).sum(), rel=1e-4
+    )
+    for solver in (contrast.descend, contrast.solve):
+        values = [contrast.contrast(solver(b, covariances, steps), covariances) for steps in range(5)]
+        assert (np.diff(values) < 0).all()
+
+
+@pytest.mark.parametrize(("method", "most"), [("solver", -60), ("gradient", -30), ("adaptive", -25)])
+@pytest.mark.parametrize("channels", [3, 16])
+def test_each_method_separates(voices, method, most, channels):
+    outputs = rtbss.separate(voices @ mixing(3, channels), RATE, "sos", 3, {"sos.method": method})
+    assert performance_index(voices[4 * RATE :], outputs[4 * RATE :]) < most
+
+
+def test_outputs_keep_their_order_sign_and_level_through_a_long_pause(voices):
+    paused = np.concatenate([voices, np.tile(voices * [1, 0, 1], (3, 1)), voices[: RATE // 2]])
+    matrix = mixing(3, 3)
+    outputs = live(paused @ matrix, RATE, preset="sos", sources=3)
+    early = slice(3 * RATE, 8 * RATE)
+    ordered, wanted = outputs[:, matching(paused[early], outputs[early])], paused * matrix[:, 0]
+    assert np.abs(ordered - wanted)[3 * RATE :].max() < 0.02 * np.abs(wanted).max()
+
+
+@pytest.mark.parametrize(("folder", "rate", "most"), [("speech-short", RATE, -30), ("solos", 44_100, -21)])
+@pytest.mark.parametrize("sources", [3, 10])
+def test_gradient_descent_reaches_the_papers_figures(corpus, folder, rate, most, sources):
+    clean = excerpts(corpus / folder, sources, 6 * rate, rate, np.random.default_rng(sources))
+    outputs = rtbss.separate(
+        clean @ mixing(sources, sources), rate, "sos", sources, {"sos.method": "gradient"}
+    )
+    assert performance_index(clean, outputs) < most
