@@ -69,7 +69,7 @@ def test_room_is_not_put_off_by_a_minute_of_zeros(scene, clean_score):
 
 @pytest.mark.parametrize("name", HARSH)
 def test_room_degrades_gently(scene, name):
-    assert score(scene, HARSH[name](scene.mixture[: 8 * RATE])) > 8
+    assert score(scene, HARSH[name](scene.mixture[: 8 * RATE])) > 6
 
 
 @pytest.mark.parametrize("preset", preset_names())

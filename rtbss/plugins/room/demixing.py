@@ -17,11 +17,13 @@ from rtbss.dsp.lanes import WIDTH, Lanes, pack, unpack
 from rtbss.plugins.room import kernels
 from rtbss.plugins.room.alignment import bin_orders, coarse
 from rtbss.plugins.room.framing import DELAY, LAGS, MOST_TAPS, Filters, Framing
-from rtbss.plugins.room.tune import T
 
 Matrices = NDArray[np.complex128]
 
 _COLD_ROUNDS, _COLD_STEPS = 2, 4
+_PROJECTIONS = 3  # per round; they cost far less than the predictors
+_QUIETEST_FRAME = 3e-3  # of a source's mean power: no frame may take all the weight
+_TAPS_PER_SECOND, _TAPS_FOR_FOUR_CHANNELS = 3, 16
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Evidence:
     pieces: list[Lanes]
     """Spectra, each (groups, frames, channels, 16), that follow each other in time."""
     importance: NDArray[np.float32]
-    """How much each frame counts."""
+    """For each frame 1, or 0 if its past is missing."""
     taps: NDArray[np.int64]
     """The length of each group's predictor."""
     reference: int
@@ -56,14 +58,11 @@ class Solution:
     blocker: Filters | None = None
     """One more output, in the lowest band only, that lets through as little as it can."""
 
-    def reordered(self, order: NDArray[np.intp]) -> "Solution":
-        return Solution(self.filters[order], self.powers[order], self.blocker)
-
 
 def predictor_lengths(framing: Framing, channels: int, seconds: float) -> NDArray[np.int64]:
     """Taps per group: as many as the data can determine, and fewer where rooms ring less."""
-    longest = min(T.lpers * seconds, T.L) * (4 / channels) ** T.mexp
-    shape = np.interp(framing.frequencies[::WIDTH], (800, 4800, 8000, 10_000), (1, T.hi, T.hi, 0))
+    longest = min(_TAPS_PER_SECOND * seconds, _TAPS_FOR_FOUR_CHANNELS) * (4 / channels) ** 0.6
+    shape = np.interp(framing.frequencies[::WIDTH], (800, 4800, 8000, 10_000), (1, 0.25, 0.25, 0))
     return np.round(min(longest, MOST_TAPS) * shape).astype(np.int64)
 
 
@@ -137,7 +136,7 @@ def improved(evidence: Evidence, solution: Solution) -> Solution:
         weights = np.empty((*x.shape[:2], WIDTH), np.float32)
 
         def weighed(k: int, band: slice = band, weights: Lanes = weights) -> Lanes:
-            kernels.weigh(powers[k, band], envelopes[k], evidence.importance, T.floor, T.mode, weights)
+            kernels.weigh(powers[k, band], envelopes[k], evidence.importance, weights)
             return weights
 
         dries, predictors = zip(
@@ -147,7 +146,7 @@ def improved(evidence: Evidence, solution: Solution) -> Solution:
         plains = [_covariances(dry, plain_weights) for dry in dries]
         plain = np.mean(plains, axis=0)
         unmixing = solution.filters[:, 0, :, _bins(band)].T.conj().astype(complex)
-        for _ in range(T.inner):
+        for _ in range(_PROJECTIONS):
             for k, dry in enumerate(dries):
                 _beam(dry, unmixing[..., k], powers[k, band])
                 _project(unmixing, k, _covariances(dry, weighed(k)), plain)
@@ -181,7 +180,7 @@ def _envelopes(evidence: Evidence, powers: Lanes) -> NDArray[np.float32]:
     for envelope, own in zip(envelopes, powers, strict=True):
         kernels.mean_powers(own, evidence.importance, means)
         shares = audible / np.sqrt(means)
-        envelope[:] = (own @ (shares / (shares * means).sum())[..., None]).sum(axis=0)[:, 0] + T.gf
+        envelope[:] = (own @ (shares / (shares * means).sum())[..., None]).sum(axis=0)[:, 0] + _QUIETEST_FRAME
     return envelopes
 
 
@@ -193,8 +192,8 @@ def _dereverberated(evidence: Evidence, band: slice, x: Lanes, weights: Lanes) -
     taps, channels = evidence.taps[band], x.shape[2]
     # Late taps and high bins are shrunk most, and all of them less as the evidence grows.
     hertz = evidence.framing.frequencies[::WIDTH][band, None]
-    shrinkage = T.c0 * (3 / max(evidence.seconds, 0.1)) ** T.cp * (1 + T.hl * (hertz / 1000) ** 2)
-    loading = (2e-6 + shrinkage * T.shr ** np.arange(MOST_TAPS)).astype(np.float32)
+    shrinkage = 5e-4 * (1 + (hertz / 1000) ** 2) / max(evidence.seconds, 0.1) ** 2
+    loading = (2e-6 + shrinkage * 1.5 ** np.arange(MOST_TAPS)).astype(np.float32)
     predictors = np.zeros((len(x), channels, taps.max(), channels, 2 * WIDTH), np.float32)
     if not taps.any():
         return x, predictors

@@ -22,6 +22,7 @@ from rtbss.dsp.lanes import (
     zero,
 )
 
+_QUIETEST_CELL = 0.01  # of what the envelope expects
 _RUN = 64  # frames summed at a time: they stay in the first-level cache, and float32 sums stay accurate
 
 
@@ -183,20 +184,17 @@ def mean_powers(powers: Lanes, importance: np.ndarray, out: Lanes) -> None:
         store(out, (g,), total / splat(whole) + splat(1e-24))
 
 
-@kernel("void(f4[:, :, ::1], f4[::1], f4[::1], f8, i8, f4[:, :, ::1])")
-def weigh(
-    powers: Lanes, envelope: np.ndarray, importance: np.ndarray, floor: float, mode: int, out: Lanes
-) -> None:
-    """Importance over variance, where the variance is a geometric mean of `envelope` and the bin's power."""
+@kernel("void(f4[:, :, ::1], f4[::1], f4[::1], f4[:, :, ::1])")
+def weigh(powers: Lanes, envelope: np.ndarray, importance: np.ndarray, out: Lanes) -> None:
+    """Importance over variance. The variance is the cell's power to the 3/4, times `envelope` to the 1/4.
+
+    The cell's own power uses the sparseness of sound, and the envelope ties the bins of a source together.
+    """
     means = np.empty((len(powers), 8), np.float32)
     mean_powers(powers, importance, means)
     for g in range(len(powers)):
         unit = splat(1) / load_real(means, (g,))
         for t in range(powers.shape[1]):
-            base = unit * splat(1 / envelope[t])
-            half = root(load_real(powers, (g, t)) * base + splat(floor))
-            if mode == 1:
-                half = half * root(root(half))
-            elif mode == 2:
-                half = half * root(half)
-            store(out, (g, t), base * splat(importance[t]) / half)
+            expected = unit * splat(1 / envelope[t])
+            half = root(load_real(powers, (g, t)) * expected + splat(_QUIETEST_CELL))
+            store(out, (g, t), expected * splat(importance[t]) / (half * root(half)))

@@ -10,10 +10,11 @@ from rtbss.dsp.causal import Spectra, nearest_causal, times
 from rtbss.dsp.convolver import Partitions, partitioned
 from rtbss.plugins.room import shaping
 from rtbss.plugins.room.tracker import Tracker
-from rtbss.plugins.room.tune import T
 
 _SHORTEST_INTERVAL = 0.5
-_YOUNG_SECONDS = 3.0
+_FIRST_SECONDS, _AGAIN_SECONDS = 1.0, 1.5  # of sound, before new filters beat the microphone or the old ones
+_NEWCOMER_SECONDS = 1.5
+_FITTING_STEPS = 16
 _ENOUGH_SECONDS = 6.0  # of each source, before what is heard may replace a loaded model
 _FILTER_FRAMES = 18
 
@@ -48,14 +49,12 @@ class LiveLearner:
                 self._urgent = True
                 if tracker.present.all():  # no output is free, so a source has moved or been replaced
                     tracker.begin_again(memory.take_latest(changed))
-                if T.dbg:
-                    print("  change", chunk.number * 0.252, tracker.present)
             self._unlearned += memory.chunk_seconds * chunk.sounding
             memory.trim(memory_seconds, tracker.present)
         self.seconds_spent = 0.0
         if not self._is_due():
             return False
-        rounds = tracker.learn(T.young if self._urgent or tracker.least_heard() < T.ys else 1)
+        rounds = tracker.learn(2 if self._urgent or tracker.least_heard() < _NEWCOMER_SECONDS else 1)
         self.seconds_spent = self._cost(rounds)
         self._unlearned, self._urgent, self._loaded = 0.0, False, False
         return True
@@ -63,13 +62,16 @@ class LiveLearner:
     def _is_due(self) -> bool:
         """Lessons come further apart as memory fills, so their load stays about the same."""
         seconds, least = self.tracker.memory.seconds, self.tracker.least_heard()
-        if seconds < (T.first if self.tracker.filters is None else T.again) or not self._unlearned:
+        if (
+            seconds < (_FIRST_SECONDS if self.tracker.filters is None else _AGAIN_SECONDS)
+            or not self._unlearned
+        ):
             return False
         if self._urgent or self.tracker.filters is None:
             return True
         if self._loaded:
             return least >= _ENOUGH_SECONDS
-        return bool(self._unlearned >= max(min(seconds / T.ratio, least / T.yr), _SHORTEST_INTERVAL))
+        return bool(self._unlearned >= max(min(seconds / 8, least / 3), _SHORTEST_INTERVAL))
 
     def _cost(self, rounds: int) -> float:
         """Seconds on one core of a 2021 server, from the sizes of the work."""
@@ -85,7 +87,9 @@ class LiveLearner:
         filters = np.ascontiguousarray(fft.irfft(targets)[..., : self._taps])
         if tracker.present.any():
             fitted = tracker.present
-            filters[fitted] = nearest_causal(targets[fitted], tracker.spectrum, filters[fitted], T.cg)
+            filters[fitted] = nearest_causal(
+                targets[fitted], tracker.spectrum, filters[fitted], _FITTING_STEPS
+            )
             self._convergence = tracker.present * (self._loaded or self._steadiness(targets))
         self._targets = targets
         return Model(partitioned(filters, self._hop), tracker.present.copy(), self._convergence.astype(float))

@@ -16,7 +16,6 @@ from rtbss.plugins.room.live import LiveLearner, Model
 from rtbss.plugins.room.memory import CHUNK_FRAMES
 from rtbss.plugins.room.postfilter import PostFilter
 from rtbss.plugins.room.tracker import Tracker
-from rtbss.plugins.room.tune import T
 
 MAX_CHANNELS = 16
 MIN_RATE, MAX_RATE = 8_000, 192_000
@@ -33,7 +32,7 @@ class Room(Plugin):
         ),
         Parameter(
             "memory",
-            16.0,
+            24.0,
             "How much recent sound counts, live. Less adapts faster, and more separates better.",
             minimum=3,
             maximum=40,
@@ -82,7 +81,7 @@ class Room(Plugin):
         self._settings = params
         if params["relearn"] != before["relearn"]:
             self._learner = self._new_learner()
-        learned = not params["freeze"] and self._learner.hear(audio, T.mem)
+        learned = not params["freeze"] and self._learner.hear(audio, params["memory"])
         self.learn_delay = round(self._learner.seconds_spent * self.setup.samplerate) * learned
         if learned or any(params[name] != before[name] for name in ("relearn", "dereverb")):
             return self._learner.model(params["dereverb"])

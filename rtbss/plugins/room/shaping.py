@@ -8,12 +8,11 @@ from scipy.ndimage import uniform_filter1d
 from rtbss.dsp.causal import Spectra, minimum_phase, times
 from rtbss.plugins.room.framing import Framing
 from rtbss.plugins.room.tracker import Tracker
-from rtbss.plugins.room.tune import T
 
 _ABSENT_GAIN = 0.1  # not zero: a new talker is faint there, not lost, until the next lesson
 _OCTAVES_HZ = 125 * 2.0 ** np.arange(8)
 _MOST_LIFT = 5.0
-_SHORTFALL = 0.7  # is allowed, since the octaves that lose most are also the worst separated
+_SHORTFALLS = (0.85, 0.7)  # low and high; those octaves that lose most are also the worst separated
 
 
 def responses(tracker: Tracker, dryness: float) -> Spectra:
@@ -63,7 +62,7 @@ def _lift(
     images = (np.abs(rooms) ** 2 * powers) @ bands.T
     # What no output explains is mostly reverberation in the low octaves, and mostly noise in the high ones.
     unexplained = (bands @ heard / (images.sum(axis=0) + 1e-20)).clip(1, np.interp(centres, (8, 10), (2, 1)))
-    wanted = T.short * images * unexplained
+    wanted = np.interp(centres, (8, 10), _SHORTFALLS) * images * unexplained
     lifts, curves = np.zeros(wanted.shape), np.zeros(powers.shape)
     for _ in range(3):  # a curve through the centres lifts its neighbours too
         missing = 0.5 * np.log(wanted / ((np.exp(2 * curves) * powers) @ bands.T) + 1e-9)

@@ -11,10 +11,11 @@ from rtbss.plugins.room.framing import Filters, Framing
 from rtbss.plugins.room.identity import Seats, continuity, output_order
 from rtbss.plugins.room.memory import CHUNK_FRAMES, Chunk, Memory
 from rtbss.plugins.room.presence import NOVEL, novelty
-from rtbss.plugins.room.tune import T
 
+_YOUNG_SECONDS = 2.0  # with less than this, the last filters are a worse start than none
 _SETTLED_SECONDS = 5.0
-_STILL_NOVEL = 0.7 * NOVEL  # a source does not flicker at the threshold
+_STILL_NOVEL = 0.7  # of the threshold, so that a source does not flicker at it
+_UNTOLD = 1.6  # a source that the user has not told of needs that much more novelty
 
 
 class Tracker:
@@ -74,7 +75,7 @@ class Tracker:
         if self.filters is not None and self.present.any():
             solution = demixing.from_filters(evidence, self.filters)
             before = coarse(solution.powers, evidence.importance)[:, speech]
-        if before is None or len(before) != sources or self._outdated or evidence.seconds < T.cold:
+        if before is None or len(before) != sources or self._outdated or evidence.seconds < _YOUNG_SECONDS:
             solution, rounds, extra = demixing.from_nothing(evidence, sources), max(rounds, 2), 2
         for _ in range(rounds):
             solution = demixing.aligned(evidence, demixing.improved(evidence, solution))
@@ -85,9 +86,10 @@ class Tracker:
             known = np.flatnonzero(self.present)
             claims[known] = continuity(before[known], powers)
         if self._seats is not None and sources == len(self.present):
-            claims += self._seats.recognised(evidence, solution.powers) * (scores > _STILL_NOVEL)
+            claims += self._seats.recognised(evidence, solution.powers) * (scores > _STILL_NOVEL * NOVEL)
         order = output_order(claims, scores)
-        self.present[:sources] = scores[order] > np.where(self.present[:sources], _STILL_NOVEL, NOVEL)
+        threshold = NOVEL * (_UNTOLD if self.counting else 1)
+        self.present[:sources] = scores[order] > threshold * np.where(self.present[:sources], _STILL_NOVEL, 1)
         self.filters, self.reference = solution.filters[order], evidence.reference
         self._note_levels(self.memory.chunks, solution.powers[order, : self._speech.stop])
         self.spectrum = cross_spectrum(self.memory.audio(), self.framing.fine_size)

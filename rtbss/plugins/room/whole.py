@@ -11,7 +11,6 @@ from rtbss.plugin import Audio, Recording
 from rtbss.plugins.room import shaping
 from rtbss.plugins.room.memory import CHUNK_FRAMES
 from rtbss.plugins.room.tracker import Tracker
-from rtbss.plugins.room.tune import T
 
 # In chunks, four to a second.
 _STRETCH, _SHORTEST_LAST = 96, 32
@@ -64,7 +63,7 @@ def _stretch(tracker: Tracker, stop: int, dryness: float) -> Stretch:
     if _can_learn(tracker):
         for _ in tracker.present:
             known = tracker.present.sum()
-            tracker.learn(T.fsteps)
+            tracker.learn(2)
             if tracker.present.sum() <= known:  # else a newcomer needs more, and may hide another
                 break
     responses = shaping.responses(tracker, dryness)

@@ -7,7 +7,7 @@ from scipy.signal import welch
 import rtbss
 from benchmarks.running import live
 from benchmarks.scenes import talkers
-from benchmarks.scores import gain, matching
+from benchmarks.scores import gain, matching, sdr
 
 
 def octaves(signals, rate):
@@ -19,22 +19,29 @@ def octaves(signals, rate):
 @pytest.mark.parametrize(
     ("room", "seats", "options", "floor"),
     [
-        ("large1", ["near_A", "far_B"], {}, 99),
-        ("small2", ["near_A", "near_B"], {"microphones": (0, 4)}, 99),
-        ("mardy", ["1L", "2C", "1R"], {"microphones": range(8)}, 99),
-        ("binaural", ["az030", "az330"], {"microphones": (0, 1)}, 99),
-        ("medium1", ["near_A", "near_B"], {"folder": "solos", "rate": 44_100}, 99),
+        ("large1", ["near_A", "far_B"], {}, 16),
+        ("small2", ["near_A", "near_B"], {"microphones": (0, 4)}, 17.5),
+        ("mardy", ["1L", "2C", "1R"], {"microphones": range(8)}, 16),
+        ("binaural", ["az030", "az330"], {"microphones": (0, 1)}, 13.5),
+        ("medium1", ["near_A", "near_B"], {"rate": 44_100}, 20),
     ],
 )
-def test_live_quality_and_tone_colour(corpus, room, seats, options, floor):
+def test_live_quality_level_and_tone_colour(corpus, room, seats, options, floor):
     scene = talkers(corpus, room, seats, seconds=12, seed=3, **options)
     outputs, late = live(scene.mixture, scene.rate, sources=len(seats)), slice(7 * scene.rate, None)
-    if scene.rate == 16_000:
-        ordered = outputs[late][:, matching(scene.clean[late], outputs[late])]
-        assert np.abs(octaves(ordered, scene.rate) - octaves(scene.images[late], scene.rate)).max() < 5
+    ordered = outputs[late][:, matching(scene.clean[late], outputs[late])]
+    errors = (octaves(ordered, scene.rate) - octaves(scene.images[late], scene.rate))[:6]
+    assert np.abs(errors.mean(axis=0)).max() < 4
+    assert np.abs(errors - errors.mean(axis=0)).max() < 5
     assert gain(scene, outputs, 7) > floor
 
 
 def test_whole_file_quality(corpus):
     scene = talkers(corpus, "medium2", ["far_A", "far_B"], seconds=14, seed=3)
-    assert gain(scene, rtbss.separate(scene.mixture, scene.rate)) > 99
+    assert gain(scene, rtbss.separate(scene.mixture, scene.rate)) > 7.5
+
+
+def test_instruments_keep_the_sound_that_they_have_in_the_room(corpus):
+    scene = talkers(corpus, "medium1", ["near_A", "near_B"], seconds=12, seed=3, folder="solos")
+    outputs, late = live(scene.mixture, scene.rate, params={"room.dereverb": 0}), slice(7 * scene.rate, None)
+    assert sdr(scene.images[late], outputs[late]) > 99

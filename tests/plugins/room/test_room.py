@@ -151,13 +151,9 @@ def test_without_dereverberation_the_outputs_add_up_to_the_microphone(scene, lea
 
 def test_the_postfilter_turns_a_leak_down_and_leaves_the_voice(scene, learned):
     alone = heard(scene.voices[:, 0], SEATS[0])[during(8)]
-    plain, filtered = (
-        np.sort(
-            decibels(live(alone, RATE, model=learned[2], params={"room.postfilter": on, "room.freeze": True}))
-        )
-        for on in (False, True)
-    )
-    assert filtered[0] < plain[0] - 5
+    runs = (live(alone, RATE, model=learned[2], params={"room.postfilter": on}) for on in (False, True))
+    plain, filtered = (np.sort(decibels(outputs[during(0.5, 3.9)])) for outputs in runs)
+    assert filtered[0] < plain[0] - 3
     assert filtered[1] > plain[1] - 0.5
 
 

@@ -1,0 +1,64 @@
+"""`room` beside its peers: python -m benchmarks.room CORPUS. Prints the first table of docs/room.md."""
+
+import argparse
+from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
+from itertools import cycle
+from pathlib import Path
+from statistics import fmean
+
+import numpy as np
+from numpy.typing import NDArray
+
+import rtbss
+from benchmarks import room_peers, speech
+from benchmarks.running import live, timed
+from benchmarks.scenes import talkers
+from benchmarks.scores import gain, matching
+
+RATE, SECONDS, SETTLED = 16_000, 30, 10
+SEATINGS = (["near_A", "far_B"], ["far_A", "far_B"], ["near_A", "near_B"], ["near_B", "far_A"])
+PEER = "nara_wpe, then pyroomacoustics AuxIVA (whole file)"
+SYSTEMS: dict[str, Callable[[NDArray], NDArray]] = {
+    "the first microphone": lambda mixture: mixture[:, [0, 0]],
+    "pyroomacoustics AuxIVA (whole file)": partial(room_peers.auxiva, sources=2),
+    PEER: partial(room_peers.wpe_auxiva, sources=2),
+    "**rtbss `room`, live**": partial(live, rate=RATE),
+    "**rtbss `room`, whole file**": partial(rtbss.separate, samplerate=RATE),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("corpus", type=Path)
+    parser.add_argument("--seed", type=int, default=100)
+    parser.add_argument(
+        "--no-words", action="store_true", help="leave out the recogniser, which needs PyTorch"
+    )
+    args = parser.parse_args()
+    rooms = sorted(path.parent.name for path in args.corpus.glob("rooms/*/near_A.flac"))
+    rtbss.Stream(RATE, 2).close()  # compiles, which is not to be timed
+    rows: dict[str, list[list[float]]] = defaultdict(list)
+    late = slice(SETTLED * RATE, None)
+    for number, (room, seats) in enumerate(zip(rooms, cycle(SEATINGS))):
+        scene = talkers(args.corpus, room, seats, seconds=SECONDS, seed=args.seed + number)
+        dry = scene.clean[late]
+        said = [] if args.no_words else speech.transcripts(dry)
+        for name, system in SYSTEMS.items():
+            outputs, seconds = timed(partial(system, scene.mixture))
+            ordered = outputs[late][:, matching(dry, outputs[late])]
+            stoi = fmean(map(speech.intelligibility, dry.T, ordered.T))
+            errors = sum(map(speech.word_errors, said, speech.transcripts(ordered))) if said else np.nan
+            rows[name].append(
+                [gain(scene, outputs, SETTLED), stoi, errors, sum(map(len, said)) or 1, seconds]
+            )
+    means = {name: np.mean(row, axis=0) for name, row in rows.items()}
+    print("| | SDR gain, dB | STOI | word errors | load | time against the best peer |\n" + "|---" * 6 + "|")
+    for name, (sdr, stoi, errors, words, seconds) in means.items():
+        speed = f"{seconds / SECONDS:.3f} | {seconds / means[PEER][-1]:.2f}"
+        print(f"| {name} | {sdr:.1f} | {stoi:.2f} | {errors / words:.0%} | {speed} |")
+
+
+if __name__ == "__main__":
+    main()
