@@ -1,0 +1,32 @@
+"""Shares the first microphone out among the talkers."""
+
+import numpy as np
+
+from rtbss.dsp.stft import Analyser, Signal, Synthesiser
+from rtbss.plugins.crowd.coupling import coupled_masks
+from rtbss.plugins.crowd.mixture import Floats, observe
+
+OVERLAP = 4
+
+
+class Masker:
+    """Its outputs add up to the first channel, `OVERLAP - 1` hops late."""
+
+    def __init__(self, hop: int, channels: int, talkers: int) -> None:
+        self._talkers = talkers
+        self._analyser = Analyser(OVERLAP * hop, hop, channels)
+        self._synthesiser = Synthesiser(OVERLAP * hop, hop, talkers)
+
+    def push(self, audio: Signal, precisions: Floats | None) -> Signal:
+        """One or more whole hops, (frames, channels), to (frames, talkers). No model gives equal shares."""
+        spectra = self._analyser.push(audio)
+        _, frames, bins = spectra.shape
+        masks = np.full((frames, self._talkers, bins), 1 / self._talkers, np.float32)
+        if precisions is not None:
+            modelled = precisions.shape[2]
+            masks[:, :, :modelled] = coupled_masks(observe(spectra[:, :, :modelled]), precisions)
+            # What little speech has above the model goes to whoever fills the model's top.
+            top = slice(modelled * 3 // 4, modelled)
+            weights = np.abs(spectra[0, :, top, None]) + 1e-20
+            masks[:, :, modelled:] = masks[:, :, top] @ (weights / weights.sum(axis=1, keepdims=True))
+        return np.concatenate([self._synthesiser.push(frame) for frame in masks * spectra[0, :, None]])

@@ -1,0 +1,106 @@
+"""The `crowd` plugin: masks per frame, and a learner that finds where the talkers are."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from rtbss.dsp.activity import Activity
+from rtbss.dsp.pieces import aligned_pieces
+from rtbss.dsp.stft import Analyser, whole_frames
+from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
+from rtbss.plugins.crowd.delays import delay_curves
+from rtbss.plugins.crowd.learner import CrowdLearner, Model
+from rtbss.plugins.crowd.masker import OVERLAP, Masker
+from rtbss.plugins.crowd.mixture import BAND
+
+MAX_CHANNELS = MAX_SOURCES = 8
+_HOP_SECONDS = 0.028  # longer frames separate better; these leave a device 15 ms of a 130 ms delay
+_MOST_BINS = 56 * BAND  # 8 kHz
+_LESSON_HOPS = 36
+_FILE_FRAMES = 600
+_HOPS_PER_READ = 32
+_LESSON_SECONDS_PER_TERM = 1e-5  # a term is one frame of one talker, for one entry of a matrix or its overhead
+
+
+class Crowd(Plugin):
+    """Separates more talkers than microphones in a room, by where each sound comes from."""
+
+    parameters = (
+        Parameter("memory", 12.0, "How much recent sound counts, live.", minimum=2, maximum=30, unit="s"),
+        Parameter("freeze", False, "Stop learning and keep the present model.", live=True),
+        Parameter("relearn", 0, "Forget everything and start again.", live=True, button=True),
+    )
+
+    def __init__(self, setup: Setup, params: Mapping[str, Any]) -> None:
+        super().__init__(setup, params)
+        self.outputs = setup.sources or setup.channels
+        if not 2 <= setup.channels <= MAX_CHANNELS:
+            raise ValueError(
+                f"it takes 2 to {MAX_CHANNELS} channels, not {setup.channels}. Pick other channels."
+            )
+        if self.outputs > MAX_SOURCES:
+            raise ValueError(f"it separates up to {MAX_SOURCES} sources, not {self.outputs}. Ask for fewer.")
+        self.hop = next_fast_len(round(_HOP_SECONDS * setup.samplerate))
+        self._size = OVERLAP * self.hop
+        self._frame_seconds = self._size / setup.samplerate
+        self._bins = min(self._size // 2 // BAND * BAND, _MOST_BINS)
+        self.latency = self._size - self.hop
+        capacity = round(2 * params["memory"] / self._frame_seconds)
+        terms = capacity * self.outputs * (setup.channels**2 + 12)
+        self.learn_delay = round(_LESSON_SECONDS_PER_TERM * terms * setup.samplerate)
+        self.learn_interval = max(_LESSON_HOPS * self.hop, 3 * self.learn_delay)
+        self._masker = Masker(self.hop, setup.channels, self.outputs)
+        self._model: Model | None = None
+        self._activity = Activity(self.outputs, setup.samplerate)
+        self._learned_readings = [Reading("convergence", "per-output", np.zeros(self.outputs))]
+        self._analyser = Analyser(self._size, self._size // 2, setup.channels)
+        self._capacity = capacity
+        self._learner = self._new_learner(capacity)
+        self._relearned = params["relearn"]
+
+    def _new_learner(self, capacity: int) -> CrowdLearner:
+        return CrowdLearner(self.setup.channels, self.outputs, self._bins, self._frame_seconds, capacity)
+
+    def process(self, block: Audio) -> Audio:
+        out = self._masker.push(block, self._model.precisions if self._model else None)
+        self._activity.hear(out)
+        return out
+
+    def learn(self, audio: Audio) -> Model | None:
+        params = self.params
+        if params["relearn"] != self._relearned:
+            self._relearned, self._learner = params["relearn"], self._new_learner(self._capacity)
+        spectra = self._analyser.push(audio)[:, :, : self._bins]
+        return None if params["freeze"] else self._learner.update(spectra)
+
+    def adopt(self, model: Model) -> None:
+        self._model = model
+        delays, fits = delay_curves(model.precisions, self._frame_seconds)
+        self._learned_readings = [
+            Reading("convergence", "per-output", model.convergence),
+            Reading("directions", "curves", fits, axis=delays, axis_unit="ms"),
+        ]
+
+    def readings(self) -> list[Reading]:
+        return [Reading("activity", "per-output", self._activity.levels()), *self._learned_readings]
+
+    def render(self, recording: Recording) -> Iterator[Audio]:
+        size, length = self._size, len(recording)
+        stride = max(size // 2, length // (8 * _FILE_FRAMES))
+        group = -(-length // (stride * _FILE_FRAMES))
+        # A long recording is thinned evenly, to the loudest frame of each stretch, so as to skip pauses.
+        chosen = []
+        for first in range(0, length - size + 1, stride * group):
+            starts = range(first, min(first + stride * group, length - size + 1), stride)
+            frame = max((recording[s : s + size] for s in starts), key=lambda audio: np.abs(audio).sum())
+            chosen.append(whole_frames(frame, size, size)[:, :, : self._bins].copy())
+        precisions = self._new_learner(_FILE_FRAMES).fit_once(np.hstack(chosen)) if chosen else None
+        return aligned_pieces(
+            recording.__getitem__,
+            length,
+            lambda audio: self._masker.push(audio, precisions),
+            _HOPS_PER_READ * self.hop,
+            self.latency,
+        )
