@@ -21,7 +21,9 @@ _MOST_BINS = 56 * BAND  # 8 kHz
 _LESSON_HOPS = 36
 _FILE_FRAMES = 600
 _HOPS_PER_READ = 32
-_LESSON_SECONDS_PER_TERM = 1e-5  # a term is one frame of one talker, for one entry of a matrix or its overhead
+_LESSON_SECONDS_PER_TERM = (
+    1e-5  # a term is one frame of one talker, for one entry of a matrix or its overhead
+)
 
 
 class Crowd(Plugin):

@@ -1,0 +1,49 @@
+"""Gathers evidence of the mixing, from a stream or from a whole recording."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtbss.plugins.modal.methods import Array, Method
+from rtbss.plugins.modal.sliding import Mixing
+from rtbss.plugins.modal.tracker import Tracker, heaviest
+
+_GUESSES_PER_WINDOW = 24
+_LIVE_GUESSES = 1200
+_FILE_GUESSES = 2400
+
+
+@dataclass(frozen=True)
+class Model:
+    mixing: Mixing
+    convergence: Array
+
+
+class ModalLearner:
+    def __init__(self, method: Method, channels: int, outputs: int, counting: bool) -> None:
+        self._method = method
+        self._tracker = Tracker(outputs, method.taps, channels, method.width, counting)
+        self._vectors = np.zeros((0, method.taps * channels))
+        self._weights = np.zeros(0)
+
+    def update(self, windows: Iterable[Array]) -> Model | None:
+        """Learn from more windows, and forget the oldest. None if they teach nothing."""
+        if not self._gather(windows):
+            return None
+        self._vectors, self._weights = self._vectors[-_LIVE_GUESSES:], self._weights[-_LIVE_GUESSES:]
+        return Model(self._tracker.update(self._vectors, self._weights), self._tracker.convergence)
+
+    def fit_once(self, windows: Iterable[Array]) -> Mixing | None:
+        """The mixing of all these windows. None for silence."""
+        if not self._gather(windows):
+            return None
+        return self._tracker.update(*heaviest(self._vectors, self._weights, _FILE_GUESSES))
+
+    def _gather(self, windows: Iterable[Array]) -> bool:
+        count = max(_GUESSES_PER_WINDOW, self._method.size // 100 if self._method.size > 9000 else 0)
+        fresh = [heaviest(*self._method.evidence(window), count) for window in windows]
+        known = len(self._weights)
+        self._vectors = np.concatenate([self._vectors, *(vectors for vectors, _ in fresh)])
+        self._weights = np.concatenate([self._weights, *(weights for _, weights in fresh)])
+        return len(self._weights) > known

@@ -1,0 +1,179 @@
+"""The `esprit` and `emd` plugins: modes in a sliding window, and a learner that tracks the directions."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from rtbss.dsp.activity import Activity
+from rtbss.dsp.pieces import aligned_pieces
+from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
+from rtbss.plugins.modal.emd import empirical_modes
+from rtbss.plugins.modal.learner import ModalLearner, Model
+from rtbss.plugins.modal.methods import Convolutive, Method, PerSensor, SharedPoles, damped_sinusoids
+from rtbss.plugins.modal.sliding import Mixing, SlidingSeparator, Windows
+from rtbss.plugins.modal.subbands import Subbands
+
+MAX_CHANNELS = MAX_SOURCES = 8
+_SUBBAND_MS, _FULL_BAND_MS, _SHORTEST_MS = 104, 40, 10
+_LESSON_SECONDS = 0.4
+_FILE_WINDOWS = 600
+_HOPS_PER_READ = 4
+
+_COMMON = (
+    Parameter(
+        "assignment",
+        "auto",
+        "Give each mode to the nearest source or the best pair, or invert the mixing. "
+        "auto inverts if there are enough channels, and else refines the best pair.",
+        choices=("auto", "nearest", "pair", "inverse"),
+    ),
+    Parameter(
+        "window", 0.0, "Length of the sliding window; 0 suits the method.", minimum=0, maximum=2000, unit="ms"
+    ),
+    Parameter("freeze", False, "Stop learning and keep the present directions.", live=True),
+    Parameter("relearn", 0, "Forget everything and start again.", live=True, button=True),
+)
+
+
+class _Modal(Plugin):
+    counts_sources = True
+
+    def __init__(self, setup: Setup, params: Mapping[str, Any]) -> None:
+        super().__init__(setup, params)
+        self.outputs = setup.sources or MAX_SOURCES
+        if not 2 <= setup.channels <= MAX_CHANNELS:
+            raise ValueError(
+                f"it takes 2 to {MAX_CHANNELS} channels, not {setup.channels}. Pick other channels."
+            )
+        if self.outputs > MAX_SOURCES:
+            raise ValueError(f"it separates up to {MAX_SOURCES} sources, not {self.outputs}. Ask for fewer.")
+        if params["assignment"] == "inverse" and (setup.sources or 0) > setup.channels:
+            raise ValueError(
+                f"the mixing of {setup.sources} sources into {setup.channels} channels has no inverse. "
+                "Choose another assignment."
+            )
+        if 0 < params["window"] < _SHORTEST_MS:
+            raise ValueError(f"a window of {params['window']} ms is too short. Give {_SHORTEST_MS} or more.")
+        self._method = method = self._new_method()
+        self.hop = method.hop
+        self.latency = method.size - method.hop
+        self.learn_interval = max(round(_LESSON_SECONDS * setup.samplerate / self.hop), 2) * self.hop
+        self.learn_delay = self.learn_interval // 4 if isinstance(method, Subbands) else None
+        shares = np.full(self.outputs, 1 / self.outputs) if setup.sources else np.eye(self.outputs)[0]
+        self._separator = SlidingSeparator(method, params["assignment"], setup.channels, shares)
+        nothing = np.zeros(self.outputs)
+        self._model = Model(Mixing(np.zeros((self.outputs, method.taps, setup.channels)), nothing), nothing)
+        self._activity = Activity(self.outputs, setup.samplerate)
+        self._lesson_windows = Windows(method.size, 2 * method.hop, setup.channels)
+        self._learner = self._new_learner()
+        self._relearned = params["relearn"]
+
+    def _new_method(self) -> Method:
+        raise NotImplementedError
+
+    def _window(self, default_ms: float) -> int:
+        return round((self.params["window"] or default_ms) * self.setup.samplerate / 1000)
+
+    def _new_learner(self) -> ModalLearner:
+        return ModalLearner(self._method, self.setup.channels, self.outputs, self.setup.sources is None)
+
+    def process(self, block: Audio) -> Audio:
+        out = self._separator.push(block, self._model.mixing)
+        self._activity.hear(out)
+        return out
+
+    def learn(self, audio: Audio) -> Model | None:
+        params = self.params
+        if params["relearn"] != self._relearned:
+            self._relearned, self._learner = params["relearn"], self._new_learner()
+        windows = self._lesson_windows.push(audio)
+        # A late learner skips to the present, or a slow method would fall further and further behind.
+        newest = windows[-2 * self.learn_interval // self.hop :]
+        return None if params["freeze"] else self._learner.update(newest)
+
+    def adopt(self, model: Model) -> None:
+        self._model = model
+
+    def readings(self) -> list[Reading]:
+        mixing = self._model.mixing
+        shown = mixing.responses.reshape(self.outputs, -1).T * np.sign(mixing.gains)
+        axis = 1 + np.arange(len(shown)) / self._method.taps
+        shown = shown.reshape(self._method.taps, -1, self.outputs).swapaxes(0, 1).reshape(shown.shape)
+        return [
+            Reading("activity", "per-output", self._activity.levels()),
+            Reading("convergence", "per-output", self._model.convergence),
+            Reading("sources", "number", np.array(float(len(mixing.found)))),
+            Reading("directions", "curves", shown, axis=axis, axis_unit="channel"),
+        ]
+
+    def render(self, recording: Recording) -> Iterator[Audio]:
+        size, length = self._method.size, len(recording)
+        starts = range(0, max(length - size, 0) + 1, max(self.hop, length // _FILE_WINDOWS))
+        pieces = (recording[start : start + size].T.astype(float) for start in starts)
+        windows = (np.pad(piece, ((0, 0), (0, size - piece.shape[1]))) for piece in pieces)
+        mixing = self._learner.fit_once(windows) or self._model.mixing
+        shown = self.setup.sources or max(len(mixing.found), 1)
+        return aligned_pieces(
+            recording.__getitem__,
+            length,
+            lambda audio: self._separator.push(audio, mixing)[:, :shown],
+            _HOPS_PER_READ * self.hop,
+            self.latency,
+        )
+
+
+class Esprit(_Modal):
+    """Separates a panned mix with more sources than channels, by splitting it into damped sinusoids."""
+
+    parameters = (
+        Parameter(
+            "method",
+            "subband",
+            "Find poles in narrow bands, or over the whole band: for all channels at once, for each "
+            "alone, or for a mix through short filters. Only subband is fast.",
+            choices=("subband", "shared", "per-sensor", "convolutive"),
+        ),
+        Parameter(
+            "modes",
+            0,
+            "Sinusoids in a window, for the whole-band methods; 0 chooses for each window.",
+            minimum=0,
+            maximum=512,
+        ),
+        Parameter("taps", 7, "Length of the filters of the convolutive method.", minimum=2, maximum=32),
+        *_COMMON,
+    )
+
+    def _new_method(self) -> Method:
+        name, modes = self.params["method"], self.params["modes"]
+        if name == "subband":
+            if modes:
+                raise ValueError(
+                    "the subband method counts its own modes. Set modes to 0, or another method."
+                )
+            return Subbands(self._window(_SUBBAND_MS), self.setup.samplerate)
+        size = self._window(_FULL_BAND_MS)
+        if 6 * modes >= size - 6:
+            raise ValueError(f"{size} frames cannot hold {modes} modes. Use fewer, or a longer window.")
+        if name == "per-sensor":
+            return PerSensor(size, partial(damped_sinusoids, sinusoids=modes))
+        if name == "shared":
+            return SharedPoles(size, modes)
+        method = Convolutive(size, modes, self.params["taps"])
+        if method.slot > method.size:
+            raise ValueError(
+                f"{method.taps} taps need a window of {method.slot} frames, not {method.size}. "
+                "Use fewer taps, or a longer window."
+            )
+        return method
+
+
+class Emd(_Modal):
+    """Separates a panned mix with more sources than channels, by empirical mode decomposition."""
+
+    parameters = _COMMON
+
+    def _new_method(self) -> Method:
+        return PerSensor(self._window(_FULL_BAND_MS), empirical_modes)

@@ -1,0 +1,77 @@
+"""Runs a method on a stream, window by window."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtbss.dsp.stft import Signal
+from rtbss.plugins.modal.assignment import inverted
+from rtbss.plugins.modal.methods import Array, Method
+
+_INVERTIBLE = 0.02  # the least singular value: below it a left inverse gives mostly noise
+
+
+@dataclass(frozen=True)
+class Mixing:
+    """Outputs that have no source yet are zero in both arrays."""
+
+    responses: Array
+    """(outputs, taps, channels), at unit norm."""
+    gains: Array
+    """(outputs,): from a unit response to the level that the output should have."""
+
+    @property
+    def found(self) -> np.ndarray:
+        return np.flatnonzero(self.gains)
+
+
+def rule_for(mixing: Mixing, asked: str) -> str:
+    """The left inverse (Aissa-El-Bey et al. 2007, section 6) is exact, so "auto" takes it when it can."""
+    responses = mixing.responses[mixing.found]
+    if asked != "auto" or not 0 < len(responses) <= responses.shape[2]:
+        return asked
+    invertible = np.linalg.svd(responses.reshape(len(responses), -1), compute_uv=False)[-1] > _INVERTIBLE
+    return "inverse" if invertible else asked
+
+
+class Windows:
+    """Cuts a stream into windows, (channels, size), that start a hop apart."""
+
+    def __init__(self, size: int, hop: int, channels: int) -> None:
+        self._size, self._hop = size, hop
+        self._tail = np.zeros((channels, size - hop))
+
+    def push(self, audio: Signal) -> list[Array]:
+        joined = np.concatenate([self._tail, audio.T], axis=1)
+        starts = range(0, joined.shape[1] - self._size + 1, self._hop)
+        self._tail = joined[:, len(starts) * self._hop :].copy()
+        return [joined[:, start : start + self._size] for start in starts]
+
+
+class SlidingSeparator:
+    """Overlap-add, `size - hop` frames late. The overlap also fades from one mixing to the next."""
+
+    def __init__(self, method: Method, rule: str, channels: int, unseparated: Array) -> None:
+        """Until a source is found, the outputs get the shares `unseparated` of the first channel."""
+        self._method = method
+        self._rule = rule
+        self._unseparated = unseparated
+        self._windows = Windows(method.size, method.hop, channels)
+        self._total = np.zeros((len(unseparated), method.size))
+
+    def push(self, audio: Signal, mixing: Mixing) -> Signal:
+        """One or more whole hops, (frames, channels), to (frames, outputs)."""
+        method, total, found = self._method, self._total, mixing.found
+        responses, rule = mixing.responses[found], rule_for(mixing, self._rule)
+        done = []
+        for window in self._windows.push(audio):
+            if not len(found):
+                total += np.outer(self._unseparated, window[0] * method.taper)
+            elif rule == "inverse":
+                total[found] += mixing.gains[found, None] * inverted(window * method.taper, responses)
+            else:
+                total[found] += mixing.gains[found, None] * method.separate(window, responses, rule)
+            done.append(total[:, : method.hop].T.astype(np.float32))
+            total[:, : -method.hop] = total[:, method.hop :]
+            total[:, -method.hop :] = 0
+        return np.concatenate(done)

@@ -1,0 +1,74 @@
+"""Shared poles in narrow bands: the method that is fast enough to run live.
+
+A filter leaves a damped sinusoid a damped sinusoid, so the model holds in each band of a filter bank.
+There a handful of modes is enough, and many tiny decompositions replace one whose cost grows with the
+cube of the sample rate.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from rtbss.plugins.modal.assignment import assign, wiener_filters
+from rtbss.plugins.modal.esprit import Complex, Modes, find_poles, fit_modes, real_directions
+from rtbss.plugins.modal.methods import Array, Method
+
+_STEPS = 12  # samples of each band in a window
+_ROWS = 8
+_RIDGE = 0.1
+_HIGHEST_HZ = 8000  # above it there is little but noise, and all of that is residual
+_RESIDUAL_STEPS = 3
+_MODAL_HINT = 0.5
+
+
+class Subbands(Method):
+    def __init__(self, size: int, samplerate: int) -> None:
+        self._step = step = fft.next_fast_len(max(round(size / (_STEPS + 1)), 4))
+        self.size, self.hop = (_STEPS + 1) * step, _STEPS // 2 * step
+        self._modal_bands = round(_HIGHEST_HZ * 2 * step / samplerate)
+        self._analysis = np.sin(np.pi * np.arange(2 * step) / (2 * step)) ** 2
+        fade = np.sin(np.pi * (np.arange(_STEPS) + 0.5) / _STEPS) ** 2
+        self._synthesis = fade[:, None] * self._analysis / (self._analysis**2 + (1 - self._analysis) ** 2)
+        self.taper = self._joined(self._bands(np.ones((1, self.size))))[0]
+
+    def _bands(self, window: Array) -> Complex:
+        """(channels, samples) to (bands, channels, steps)."""
+        frames = sliding_window_view(window, 2 * self._step, axis=1)[:, :: self._step]
+        return np.ascontiguousarray(fft.rfft(frames * self._analysis).transpose(2, 0, 1))
+
+    def _joined(self, bands: Complex) -> Array:
+        """The inverse of `_bands`, tapered."""
+        frames = fft.irfft(bands.transpose(1, 2, 0)) * self._synthesis
+        signals = np.zeros((len(frames), _STEPS + 1, self._step))
+        signals[:, :-1] = frames[:, :, : self._step]
+        signals[:, 1:] += frames[:, :, self._step :]
+        return signals.reshape(len(frames), -1)
+
+    def _modes(self, bands: Complex) -> Modes:
+        low = bands[: self._modal_bands]
+        return fit_modes(low, find_poles(low, _ROWS), _RIDGE)
+
+    def evidence(self, window: Array) -> tuple[Array, Array]:
+        # The first band and the last are real, so their modes would all seem to have one source.
+        return real_directions(self._modes(self._bands(window)[1:-1]).amplitudes)
+
+    def separate(self, window: Array, responses: Array, rule: str) -> Array:
+        mixing = responses[:, 0].T
+        bands = self._bands(window)
+        modes = self._modes(bands)
+        sources = np.zeros((len(bands), len(responses), _STEPS), complex)
+        shares = assign(rule, modes.amplitudes, mixing, modes.waves)
+        sources[: len(shares)] = shares.swapaxes(1, 2) @ modes.waves
+        return self._joined(sources + _shared_out(bands - mixing @ sources, sources, mixing))
+
+
+def _shared_out(residual: Complex, sources: Complex, mixing: Array) -> Complex:
+    """Each band's residual goes to the sources that it points to, and to those that have the band's modes."""
+    parts = residual.view(float)
+    covariance = parts @ parts.swapaxes(1, 2)
+    hint = (sources.view(float) ** 2).sum(axis=2)
+    hint *= _MODAL_HINT * (np.einsum("bii->b", covariance) / hint.sum(axis=1).clip(1e-100))[:, None]
+    filters = wiener_filters(np.ones(mixing.shape[1]), mixing)
+    for _ in range(_RESIDUAL_STEPS):
+        filters = wiener_filters((filters @ covariance * filters).sum(axis=2).clip(0) + hint, mixing)
+    return (filters @ parts).view(complex)
