@@ -23,7 +23,7 @@ class Clusters:
     strengths: Array
     """The weight near each centre, marked down if a denser point is not far."""
     contrasts: Array
-    """The weight near each centre over that in the ring around it."""
+    """The weight near each centre over that in the ring around it, scaled so that even scatter gives 1."""
     supports: Array
     """How many points of equal weight each is worth."""
 
@@ -57,7 +57,9 @@ def find_clusters(vectors: Array, weights: Array, width: float, most: int) -> Cl
     ring = ((away > 1.5) & (away < 3)) @ weights
     mass = near.sum(axis=1)
     supports = mass**2 / (near**2).sum(axis=1).clip(1e-300)
-    return Clusters(centres, strengths[peaks], mass / (ring + 0.01 * mass + 1e-300), supports)
+    freedom = min(vectors.shape[1] - 1, 2)  # stray points lie between clusters, not in all dimensions
+    contrasts = mass / (ring + 0.01 * mass + 1e-300) * (3**freedom - 1.5**freedom)
+    return Clusters(centres, strengths[peaks], contrasts, supports)
 
 
 def _closeness(distances: NDArray) -> NDArray:

@@ -20,16 +20,20 @@ def _lagged_covariance(signals: Array, depth: int) -> Array:
 
 
 def has_one_source(signals: Array, taps: int) -> bool:
-    """Whether the rank by AIC is that of one source through filters of `taps` taps (equations 34, 35)."""
+    """Whether the rank by AIC is that of one source through filters of `taps` taps (equations 34, 35).
+
+    That rank is `depth + taps - 1`. Two dull sources can stay under the paper's limit of twice the depth,
+    so the limit here is tighter.
+    """
     depth = 2 * taps
     powers = np.linalg.eigvalsh(_lagged_covariance(signals, depth))[::-1]
-    return bool(depth < akaike_order(powers, signals.shape[1] - depth + 1) < 2 * depth - 1)
+    return bool(depth < akaike_order(powers, signals.shape[1] - depth + 1) <= depth + min(taps + 1, depth - 2))
 
 
 def cross_relation(signals: Array, taps: int) -> tuple[Array, float]:
     """The filters of a lone source (equation 43), (taps, channels) at unit norm, and how far to trust them.
 
-    The trust is nil if other filters fit nearly as well, as they do for a source with a narrow spectrum.
+    The trust is nil if other filters fit as well, as they do for a source with a narrow spectrum.
     """
     channels = len(signals)
     blocks = _lagged_covariance(signals, taps).reshape(taps, channels, taps, channels)
@@ -37,4 +41,4 @@ def cross_relation(signals: Array, taps: int) -> tuple[Array, float]:
     form = np.einsum("amcm,ij->aicj", blocks, np.eye(channels)) - blocks.swapaxes(1, 3)
     misfits, filters = np.linalg.eigh(form.reshape(taps * channels, -1))
     misfits = misfits.clip(1e-10 * misfits[-1] + 1e-300)
-    return filters[:, 0].reshape(taps, channels), float(np.log(misfits[1] / misfits[0]) ** 2)
+    return filters[:, 0].reshape(taps, channels), float(np.sqrt(np.log(misfits[1] / misfits[0])))

@@ -9,7 +9,6 @@ from rtbss.plugins.modal.methods import Array, Method
 from rtbss.plugins.modal.sliding import Mixing
 from rtbss.plugins.modal.tracker import Tracker, heaviest
 
-_GUESSES_PER_WINDOW = 24
 _LIVE_GUESSES = 1200
 _FILE_GUESSES = 2400
 
@@ -29,19 +28,18 @@ class ModalLearner:
 
     def update(self, windows: Iterable[Array]) -> Model | None:
         """Learn from more windows, and forget the oldest. None if they teach nothing."""
-        if not self._gather(windows):
+        if not self._gather(windows, self._method.guesses):
             return None
         self._vectors, self._weights = self._vectors[-_LIVE_GUESSES:], self._weights[-_LIVE_GUESSES:]
         return Model(self._tracker.update(self._vectors, self._weights), self._tracker.convergence)
 
-    def fit_once(self, windows: Iterable[Array]) -> Mixing | None:
-        """The mixing of all these windows. None for silence."""
-        if not self._gather(windows):
+    def fit_once(self, windows: Iterable[Array], count: int) -> Mixing | None:
+        """The mixing of these `count` windows. None for silence."""
+        if not self._gather(windows, max(self._method.guesses, _FILE_GUESSES // count)):
             return None
         return self._tracker.update(*heaviest(self._vectors, self._weights, _FILE_GUESSES))
 
-    def _gather(self, windows: Iterable[Array]) -> bool:
-        count = max(_GUESSES_PER_WINDOW, self._method.size // 100 if self._method.size > 9000 else 0)
+    def _gather(self, windows: Iterable[Array], count: int) -> bool:
         fresh = [heaviest(*self._method.evidence(window), count) for window in windows]
         known = len(self._weights)
         self._vectors = np.concatenate([self._vectors, *(vectors for vectors, _ in fresh)])

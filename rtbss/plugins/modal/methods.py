@@ -16,7 +16,7 @@ from rtbss.plugins.modal.esprit import Modes, find_poles, fit_modes, real_direct
 Array = NDArray[np.float64]
 
 _RIDGE = 0.01
-_SLOT_PER_TAP = 29  # the paper has 200 samples for 7 taps
+_SLOT_PER_TAP = 116  # four times the paper's: 25 ms of speech has too narrow a spectrum
 
 
 class Method:
@@ -25,11 +25,18 @@ class Method:
     taps = 1
     width = np.radians(2)
     """How far the evidence of one source scatters."""
+    guesses = 24
+    """How many guesses of one call of `evidence` are worth keeping."""
 
     def __init__(self, size: int) -> None:
         self.hop = size // 2
         self.size = 2 * self.hop
         self.taper = np.sin(np.pi * (np.arange(self.size) + 0.5) / self.size) ** 2
+
+    @property
+    def study(self) -> tuple[int, int]:
+        """The size of the windows that `evidence` should get, and their hop when live."""
+        return self.size, 2 * self.hop
 
     def evidence(self, window: Array) -> tuple[Array, Array]:
         """Guesses at single sources' responses, (guesses, taps * channels), and their weights."""
@@ -115,18 +122,19 @@ class SharedPoles(Method):
 class Convolutive(SharedPoles):
     """Algorithm 2: a source's direction depends on the pole, through filters learned while it is alone."""
 
-    width = np.radians(12)
+    width = np.radians(8)
+    guesses = 1
 
     def __init__(self, size: int, sinusoids: int, taps: int) -> None:
         super().__init__(size, sinusoids)
         self.taps = taps
-        self.slot = _SLOT_PER_TAP * taps
-        """The samples in which to look for a lone source."""
+
+    @property
+    def study(self) -> tuple[int, int]:
+        return _SLOT_PER_TAP * self.taps, _SLOT_PER_TAP * self.taps // 2
 
     def evidence(self, window: Array) -> tuple[Array, Array]:
-        slots = (
-            window[:, s : s + self.slot] for s in range(0, window.shape[1] - self.slot + 1, self.slot // 2)
-        )
-        found = [cross_relation(slot, self.taps) for slot in slots if has_one_source(slot, self.taps)]
-        vectors = np.array([filters for filters, _ in found]).reshape(-1, self.taps * len(window))
-        return vectors, np.array([trust for _, trust in found])
+        if not has_one_source(window, self.taps):
+            return np.zeros((0, self.taps * len(window))), np.zeros(0)
+        filters, trust = cross_relation(window, self.taps)
+        return filters.reshape(1, -1), np.array([trust])

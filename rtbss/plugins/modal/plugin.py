@@ -11,14 +11,14 @@ from rtbss.dsp.pieces import aligned_pieces
 from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
 from rtbss.plugins.modal.emd import empirical_modes
 from rtbss.plugins.modal.learner import ModalLearner, Model
-from rtbss.plugins.modal.methods import Convolutive, Method, PerSensor, SharedPoles, damped_sinusoids
+from rtbss.plugins.modal.methods import Array, Convolutive, Method, PerSensor, SharedPoles, damped_sinusoids
 from rtbss.plugins.modal.sliding import Mixing, SlidingSeparator, Windows
 from rtbss.plugins.modal.subbands import Subbands
 
 MAX_CHANNELS = MAX_SOURCES = 8
 _SUBBAND_MS, _FULL_BAND_MS, _SHORTEST_MS = 104, 40, 10
 _LESSON_SECONDS = 0.4
-_FILE_WINDOWS = 600
+_FILE_GUESSES = 15_000  # a long recording is sampled evenly for about this many
 _HOPS_PER_READ = 4
 
 _COMMON = (
@@ -66,14 +66,14 @@ class _Modal(Plugin):
         nothing = np.zeros(self.outputs)
         self._model = Model(Mixing(np.zeros((self.outputs, method.taps, setup.channels)), nothing), nothing)
         self._activity = Activity(self.outputs, setup.samplerate)
-        self._lesson_windows = Windows(method.size, 2 * method.hop, setup.channels)
+        self._lesson_windows = Windows(*method.study, setup.channels)
         self._learner = self._new_learner()
         self._relearned = params["relearn"]
 
     def _new_method(self) -> Method:
         raise NotImplementedError
 
-    def _window(self, default_ms: float) -> int:
+    def _window_size(self, default_ms: float) -> int:
         return round((self.params["window"] or default_ms) * self.setup.samplerate / 1000)
 
     def _new_learner(self) -> ModalLearner:
@@ -90,7 +90,7 @@ class _Modal(Plugin):
             self._relearned, self._learner = params["relearn"], self._new_learner()
         windows = self._lesson_windows.push(audio)
         # A late learner skips to the present, or a slow method would fall further and further behind.
-        newest = windows[-2 * self.learn_interval // self.hop :]
+        newest = windows[-2 * self.learn_interval // self._method.study[1] - 1 :]
         return None if params["freeze"] else self._learner.update(newest)
 
     def adopt(self, model: Model) -> None:
@@ -98,9 +98,9 @@ class _Modal(Plugin):
 
     def readings(self) -> list[Reading]:
         mixing = self._model.mixing
-        shown = mixing.responses.reshape(self.outputs, -1).T * np.sign(mixing.gains)
+        # Each channel's taps in turn, so with one tap a curve is a source's gain in each channel.
+        shown = mixing.responses.T.reshape(-1, self.outputs) * np.sign(mixing.gains)
         axis = 1 + np.arange(len(shown)) / self._method.taps
-        shown = shown.reshape(self._method.taps, -1, self.outputs).swapaxes(0, 1).reshape(shown.shape)
         return [
             Reading("activity", "per-output", self._activity.levels()),
             Reading("convergence", "per-output", self._model.convergence),
@@ -109,12 +109,15 @@ class _Modal(Plugin):
         ]
 
     def render(self, recording: Recording) -> Iterator[Audio]:
-        size, length = self._method.size, len(recording)
-        starts = range(0, max(length - size, 0) + 1, max(self.hop, length // _FILE_WINDOWS))
-        pieces = (recording[start : start + size].T.astype(float) for start in starts)
-        windows = (np.pad(piece, ((0, 0), (0, size - piece.shape[1]))) for piece in pieces)
-        mixing = self._learner.fit_once(windows) or self._model.mixing
+        length, (size, hop) = len(recording), self._method.study
+        most = _FILE_GUESSES // self._method.guesses
+        starts = range(0, max(length - size, 0) + 1, max(hop // 2, length // most))
+        windows = (_window_at(recording, start, size) for start in starts)
+        mixing = self._learner.fit_once(windows, len(starts)) or self._model.mixing
         shown = self.setup.sources or max(len(mixing.found), 1)
+        if length <= self._method.size and not isinstance(self._method, Subbands):
+            window = _window_at(recording, 0, self._method.size)
+            return iter([self._separator.whole(window, mixing)[:length, :shown]])
         return aligned_pieces(
             recording.__getitem__,
             length,
@@ -122,6 +125,11 @@ class _Modal(Plugin):
             _HOPS_PER_READ * self.hop,
             self.latency,
         )
+
+
+def _window_at(recording: Recording, start: int, size: int) -> Array:
+    audio = recording[start : start + size].T.astype(float)
+    return np.pad(audio, ((0, 0), (0, size - audio.shape[1])))
 
 
 class Esprit(_Modal):
@@ -153,21 +161,15 @@ class Esprit(_Modal):
                 raise ValueError(
                     "the subband method counts its own modes. Set modes to 0, or another method."
                 )
-            return Subbands(self._window(_SUBBAND_MS), self.setup.samplerate)
-        size = self._window(_FULL_BAND_MS)
+            return Subbands(self._window_size(_SUBBAND_MS))
+        size = self._window_size(_FULL_BAND_MS)
         if 6 * modes >= size - 6:
             raise ValueError(f"{size} frames cannot hold {modes} modes. Use fewer, or a longer window.")
         if name == "per-sensor":
             return PerSensor(size, partial(damped_sinusoids, sinusoids=modes))
         if name == "shared":
             return SharedPoles(size, modes)
-        method = Convolutive(size, modes, self.params["taps"])
-        if method.slot > method.size:
-            raise ValueError(
-                f"{method.taps} taps need a window of {method.slot} frames, not {method.size}. "
-                "Use fewer taps, or a longer window."
-            )
-        return method
+        return Convolutive(size, modes, self.params["taps"])
 
 
 class Emd(_Modal):
@@ -176,4 +178,4 @@ class Emd(_Modal):
     parameters = _COMMON
 
     def _new_method(self) -> Method:
-        return PerSensor(self._window(_FULL_BAND_MS), empirical_modes)
+        return PerSensor(self._window_size(_FULL_BAND_MS), empirical_modes)

@@ -1,5 +1,6 @@
 """Runs a method on a stream, window by window."""
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +26,7 @@ class Mixing:
         return np.flatnonzero(self.gains)
 
 
-def rule_for(mixing: Mixing, asked: str) -> str:
+def _rule_for(mixing: Mixing, asked: str) -> str:
     """The left inverse (Aissa-El-Bey et al. 2007, section 6) is exact, so "auto" takes it when it can."""
     responses = mixing.responses[mixing.found]
     if asked != "auto" or not 0 < len(responses) <= responses.shape[2]:
@@ -61,17 +62,29 @@ class SlidingSeparator:
 
     def push(self, audio: Signal, mixing: Mixing) -> Signal:
         """One or more whole hops, (frames, channels), to (frames, outputs)."""
-        method, total, found = self._method, self._total, mixing.found
-        responses, rule = mixing.responses[found], rule_for(mixing, self._rule)
+        method, total = self._method, self._total
         done = []
         for window in self._windows.push(audio):
-            if not len(found):
-                total += np.outer(self._unseparated, window[0] * method.taper)
-            elif rule == "inverse":
-                total[found] += mixing.gains[found, None] * inverted(window * method.taper, responses)
-            else:
-                total[found] += mixing.gains[found, None] * method.separate(window, responses, rule)
+            total += self._separated(method, window, mixing)
             done.append(total[:, : method.hop].T.astype(np.float32))
             total[:, : -method.hop] = total[:, method.hop :]
             total[:, -method.hop :] = 0
         return np.concatenate(done)
+
+    def whole(self, window: Array, mixing: Mixing) -> Signal:
+        """A signal, (channels, samples), as one untapered window, as in the paper: (samples, outputs)."""
+        untapered = copy(self._method)
+        untapered.taper = np.ones(window.shape[1])
+        return self._separated(untapered, window, mixing).T.astype(np.float32)
+
+    def _separated(self, method: Method, window: Array, mixing: Mixing) -> Array:
+        found = mixing.found
+        if not len(found):
+            return np.outer(self._unseparated, window[0] * method.taper)
+        responses, rule = mixing.responses[found], _rule_for(mixing, self._rule)
+        sources = np.zeros((len(mixing.gains), window.shape[1]))
+        if rule == "inverse":
+            sources[found] = inverted(window * method.taper, responses)
+        else:
+            sources[found] = method.separate(window, responses, rule)
+        return mixing.gains[:, None] * sources

@@ -16,16 +16,15 @@ from rtbss.plugins.modal.methods import Array, Method
 _STEPS = 12  # samples of each band in a window
 _ROWS = 8
 _RIDGE = 0.1
-_HIGHEST_HZ = 8000  # above it there is little but noise, and all of that is residual
+_MODAL_BANDS = 40  # the loudest of a window; the others are all residual, so the rate hardly adds cost
 _RESIDUAL_STEPS = 3
 _MODAL_HINT = 0.5
 
 
 class Subbands(Method):
-    def __init__(self, size: int, samplerate: int) -> None:
+    def __init__(self, size: int) -> None:
         self._step = step = fft.next_fast_len(max(round(size / (_STEPS + 1)), 4))
         self.size, self.hop = (_STEPS + 1) * step, _STEPS // 2 * step
-        self._modal_bands = round(_HIGHEST_HZ * 2 * step / samplerate)
         self._analysis = np.sin(np.pi * np.arange(2 * step) / (2 * step)) ** 2
         fade = np.sin(np.pi * (np.arange(_STEPS) + 0.5) / _STEPS) ** 2
         self._synthesis = fade[:, None] * self._analysis / (self._analysis**2 + (1 - self._analysis) ** 2)
@@ -44,22 +43,24 @@ class Subbands(Method):
         signals[:, 1:] += frames[:, :, self._step :]
         return signals.reshape(len(frames), -1)
 
-    def _modes(self, bands: Complex) -> Modes:
-        low = bands[: self._modal_bands]
-        return fit_modes(low, find_poles(low, _ROWS), _RIDGE)
-
     def evidence(self, window: Array) -> tuple[Array, Array]:
         # The first band and the last are real, so their modes would all seem to have one source.
-        return real_directions(self._modes(self._bands(window)[1:-1]).amplitudes)
+        return real_directions(_loudest_modes(self._bands(window)[1:-1])[1].amplitudes)
 
     def separate(self, window: Array, responses: Array, rule: str) -> Array:
         mixing = responses[:, 0].T
         bands = self._bands(window)
-        modes = self._modes(bands)
+        loudest, modes = _loudest_modes(bands)
         sources = np.zeros((len(bands), len(responses), _STEPS), complex)
         shares = assign(rule, modes.amplitudes, mixing, modes.waves)
-        sources[: len(shares)] = shares.swapaxes(1, 2) @ modes.waves
+        sources[loudest] = shares.swapaxes(1, 2) @ modes.waves
         return self._joined(sources + _shared_out(bands - mixing @ sources, sources, mixing))
+
+
+def _loudest_modes(bands: Complex) -> tuple[np.ndarray, Modes]:
+    """The indices of the loudest bands, and their modes."""
+    loudest = np.argsort((bands.view(float) ** 2).sum(axis=(1, 2)))[-_MODAL_BANDS:]
+    return loudest, fit_modes(bands[loudest], find_poles(bands[loudest], _ROWS), _RIDGE)
 
 
 def _shared_out(residual: Complex, sources: Complex, mixing: Array) -> Complex:

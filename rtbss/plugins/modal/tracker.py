@@ -8,8 +8,8 @@ from rtbss.plugins.modal.methods import Array
 from rtbss.plugins.modal.sliding import Mixing
 
 _CLEAR_STRENGTH = 0.05  # of the strongest cluster
-_CLEAR_CONTRAST = 1.0
-_CLEAR_SUPPORT = 6.0
+_CLEAR_CONTRAST = 2.2
+_CLEAR_SUPPORT = 8.0
 _SAME_SOURCE = 2.5  # widths
 _TAKEOVER = 1.3
 _LESSONS_TO_SETTLE = 6
