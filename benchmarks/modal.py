@@ -1,4 +1,6 @@
-"""The experiments of Aissa-El-Bey et al. (2007), section 7, on real recordings. Each cell is NMSE in dB: mean (median).
+"""The experiments of Aissa-El-Bey et al. (2007), section 7, on real recordings.
+
+Each cell is NMSE in dB: mean (median).
 
 python -m benchmarks.modal CORPUS {snr,one-window,modes,sources,convolutive,live} [--runs N] [--seed N]
 """

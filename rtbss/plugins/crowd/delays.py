@@ -13,7 +13,7 @@ _STEPS = 8192  # per frame length: 14 microseconds each
 _SHARPNESS = 3.0
 
 
-def _phases(packed: Floats) -> NDArray[np.complex64]:
+def _phases(packed: Floats) -> NDArray:
     """The first row of packed matrices, (count, M * M, bins), as unit phasors, (count, M - 1, bins)."""
     channels = isqrt(packed.shape[1])
     real = np.arange(channels, 2 * channels - 1)
@@ -21,7 +21,7 @@ def _phases(packed: Floats) -> NDArray[np.complex64]:
     return cross / (np.abs(cross) + 1e-9)
 
 
-def _responses(phases: NDArray[np.complex64], frame_seconds: float) -> tuple[NDArray[np.intp], Floats]:
+def _responses(phases: NDArray, frame_seconds: float) -> tuple[NDArray[np.intp], Floats]:
     """The lags in steps, and the phase-transform correlation at each, up to 1, in place of the bins."""
     reach = round(_LONGEST / frame_seconds * _STEPS)
     lags = np.arange(-reach, reach + 1)

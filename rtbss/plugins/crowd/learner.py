@@ -47,7 +47,7 @@ def improved(points: Floats, precisions: Floats, rounds: int = 1) -> Fit:
 
 
 class CrowdLearner:
-    """EM cannot leave a bad start, so a challenger keeps starting afresh, and takes over if it fits better."""
+    """EM cannot leave a bad start, so a challenger keeps starting afresh. It takes over if it is better."""
 
     def __init__(self, channels: int, talkers: int, bins: int, frame_seconds: float, capacity: int) -> None:
         """`capacity` is how many recent frames count."""

@@ -48,7 +48,10 @@ class Memory:
         if masks is not None:
             shares = np.einsum("tnf,tf->tn", masks[:, :, : magnitudes.shape[1]], self._magnitudes)
             leads = shares > _LEADING * shares.sum(axis=1, keepdims=True)
-            wanted[:known] |= _is_among_last(leads, self._capacity // 6).any(axis=1)
+            # A quota also stops a monologue from filling the memory, when two models of one talker
+            # would fit better than one of each.
+            in_quota = _is_among_last(leads, self._capacity // max(leads.shape[1], 3)).any(axis=1)
+            wanted[:known] = np.where(leads.any(axis=1), in_quota, wanted[:known])
         keep &= wanted
         self.points = np.concatenate([self.points[keep[:known]], observe(spectra[:, keep[known:]])])
         self._magnitudes, self._steady = magnitudes[keep], steady[keep]

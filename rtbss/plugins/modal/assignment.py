@@ -14,7 +14,7 @@ from rtbss.plugins.modal.esprit import adjoint
 _THRIFT = 0.01
 _LOADING = 1e-6
 _SOFT_STEPS = 2
-_SPILL = 0.03
+_SPILL = 0.36  # over the samples of a window: how alike any two waves count as
 
 
 def steering_at(responses: NDArray, poles: NDArray) -> NDArray:
@@ -55,7 +55,7 @@ def softly(amplitudes: NDArray, steering: NDArray, waves: NDArray) -> NDArray:
     shares = to_best_pair(amplitudes, steering)
     missed = amplitudes[..., None] - steering @ shares[..., None]
     shares = shares + (wiener_filters(np.ones(steering.shape[-1]), steering) @ missed)[..., 0]
-    likeness = np.abs(waves @ adjoint(waves)) ** 2 + _SPILL / max(1, waves.shape[-2] / 6)
+    likeness = np.abs(waves @ adjoint(waves)) ** 2 + _SPILL / waves.shape[-1]
     for _ in range(_SOFT_STEPS):
         filters = wiener_filters(likeness @ np.abs(shares) ** 2, steering)
         shares = (filters * amplitudes[..., None, :]).sum(axis=-1)

@@ -27,7 +27,9 @@ def has_one_source(signals: Array, taps: int) -> bool:
     """
     depth = 2 * taps
     powers = np.linalg.eigvalsh(_lagged_covariance(signals, depth))[::-1]
-    return bool(depth < akaike_order(powers, signals.shape[1] - depth + 1) <= depth + min(taps + 1, depth - 2))
+    return bool(
+        depth < akaike_order(powers, signals.shape[1] - depth + 1) <= depth + min(taps + 1, depth - 2)
+    )
 
 
 def cross_relation(signals: Array, taps: int) -> tuple[Array, float]:

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft, linalg
 
-from rtbss.plugins.modal.order import akaike_order
+from rtbss.plugins.modal.order import description_length_order
 
 Complex = NDArray[np.complex128]
 
@@ -41,7 +41,7 @@ def adjoint(matrices: NDArray) -> NDArray:
 def find_poles(signals: NDArray, rows: int, order: int | None = None) -> Complex:
     """The poles that all channels share, (..., modes), from Hankel matrices of `rows` rows (equation 24).
 
-    Without an `order`, AIC chooses one for each problem. Spare poles are zero.
+    Without an `order`, MDL chooses one for each problem. Spare poles are zero.
     """
     most = min(order or rows * 3 // 4, rows - 1)
     if rows > _DENSE_ROWS:
@@ -50,7 +50,10 @@ def find_poles(signals: NDArray, rows: int, order: int | None = None) -> Complex
     else:
         powers, basis = _whole_subspace(signals, rows)
     snapshots = signals.shape[-2] * (signals.shape[-1] - rows + 1)
-    ranks = (powers > 1e-12 * powers[..., :1]).sum(axis=-1) if order else akaike_order(powers, snapshots)
+    if order:
+        ranks = (powers > 1e-12 * powers[..., :1]).sum(axis=-1)
+    else:
+        ranks = description_length_order(powers, snapshots)
     used = np.arange(min(ranks.max(), most)) < ranks[..., None]
     basis = basis[..., : used.shape[-1]] * used[..., None, :]
     # Equation 9. The basis less its last row is orthonormal but for one rank, so no inverse is needed.

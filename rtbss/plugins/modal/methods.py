@@ -65,7 +65,7 @@ def damped_sinusoids(signal: Array, sinusoids: int) -> Array:
 
 
 class PerSensor(Method):
-    """Algorithm 1: each channel is decomposed alone, and each source comes from the one that has most of it."""
+    """Algorithm 1: each channel is decomposed alone, and a source comes from the one with most of it."""
 
     width = np.radians(3)
 
@@ -74,7 +74,7 @@ class PerSensor(Method):
         self._decompose = decompose
 
     def _components(self, window: Array, sensor: int) -> tuple[Array, Array, Array]:
-        """Unit waves, (modes, samples), their lengths, and their directions (equation 14) at those lengths."""
+        """Unit waves, (modes, samples), their lengths, and their directions (equation 14) as long."""
         components = self._decompose(window[sensor])
         lengths = np.linalg.norm(components, axis=1)
         waves = components / lengths.clip(1e-100)[:, None]
