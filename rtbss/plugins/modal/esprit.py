@@ -20,6 +20,8 @@ _LONG_WINDOW_POLES = 256
 _SPARE_VECTORS = 16
 _POWER_STEPS = 3
 _SMALLEST_POLE = 1e-3
+_STRAY = 0.03
+_LOUDNESS = 0.25  # a loud mode is surer, but a quiet source must not be outvoted
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ def real_directions(amplitudes: Complex) -> tuple[NDArray[np.float64], NDArray[n
     turned = amplitudes * np.exp(-0.5j * np.angle((amplitudes**2).sum(axis=1, keepdims=True)))
     lengths = np.linalg.norm(turned.real, axis=1).clip(1e-100)
     stray = np.linalg.norm(turned.imag, axis=1) / lengths
-    return turned.real / lengths[:, None], np.sqrt(lengths) / (1 + (stray / 0.03) ** 2)
+    return turned.real / lengths[:, None], lengths**_LOUDNESS / (1 + (stray / _STRAY) ** 2)
 
 
 def _whole_subspace(signals: NDArray, rows: int) -> tuple[NDArray, NDArray]:

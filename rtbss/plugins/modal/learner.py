@@ -7,7 +7,7 @@ import numpy as np
 
 from rtbss.plugins.modal.methods import Array, Method
 from rtbss.plugins.modal.sliding import Mixing
-from rtbss.plugins.modal.tracker import Tracker, heaviest
+from rtbss.plugins.modal.tracker import Tracker
 
 _LIVE_GUESSES = 1200
 _FILE_GUESSES = 2400
@@ -37,11 +37,20 @@ class ModalLearner:
         """The mixing of these `count` windows. None for silence."""
         if not self._gather(windows, max(self._method.guesses, _FILE_GUESSES // count)):
             return None
-        return self._tracker.update(*heaviest(self._vectors, self._weights, _FILE_GUESSES))
+        # Keeping the heaviest would lose a quiet source, and a fixed stride would follow their order.
+        chosen = np.random.default_rng(0).permutation(len(self._weights))[:_FILE_GUESSES]
+        return self._tracker.update(self._vectors[chosen], self._weights[chosen])
 
     def _gather(self, windows: Iterable[Array], count: int) -> bool:
-        fresh = [heaviest(*self._method.evidence(window), count) for window in windows]
+        fresh = [_heaviest(*self._method.evidence(window), count) for window in windows]
         known = len(self._weights)
         self._vectors = np.concatenate([self._vectors, *(vectors for vectors, _ in fresh)])
         self._weights = np.concatenate([self._weights, *(weights for _, weights in fresh)])
         return len(self._weights) > known
+
+
+def _heaviest(vectors: Array, weights: Array, count: int) -> tuple[Array, Array]:
+    """At most `count` of the guesses, without those that silence gave."""
+    usable = np.flatnonzero((weights > 0) & (np.linalg.norm(vectors, axis=1) > 0.5))
+    chosen = usable[np.argsort(-weights[usable])[:count]]
+    return vectors[chosen], weights[chosen]

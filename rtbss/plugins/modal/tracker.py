@@ -7,19 +7,13 @@ from rtbss.dsp.line_clusters import Clusters, find_clusters, squared_sines
 from rtbss.plugins.modal.methods import Array
 from rtbss.plugins.modal.sliding import Mixing
 
-_CLEAR_STRENGTH = 0.05  # of the strongest cluster
+_CLEAR_STRENGTH = 0.05  # of the strongest cluster yet, so that the hiss of a pause is never clear
 _CLEAR_CONTRAST = 2.2
 _CLEAR_SUPPORT = 8.0
 _SAME_SOURCE = 2.5  # widths
 _TAKEOVER = 1.3
 _LESSONS_TO_SETTLE = 6
 _ABSENT, _PRESENT = 0.02, 0.06  # of a source's level in its loudest channel
-
-
-def heaviest(vectors: Array, weights: Array, count: int) -> tuple[Array, Array]:
-    """At most `count` of the guesses, without those that silence gave."""
-    chosen = np.argsort(-weights)[: min(count, np.count_nonzero(weights > 1e-20))]
-    return vectors[chosen], weights[chosen]
 
 
 class Tracker:
@@ -34,13 +28,15 @@ class Tracker:
         self._clear_lessons = np.zeros(outputs)
         self._missed_lessons = np.zeros(outputs)
         self._references = np.zeros(outputs, np.intp)
+        self._strongest = 0.0
         self.convergence = np.zeros(outputs)
 
     def update(self, vectors: Array, weights: Array) -> Mixing:
         """Take all the recent guesses, (guesses, taps * channels), and their weights."""
         before = self._centres.copy()
         clusters = find_clusters(vectors, weights, self._width, len(before) + 4)
-        clear = _are_clear(clusters)
+        self._strongest = max(self._strongest, clusters.strengths[0])
+        clear = _are_clear(clusters, self._strongest)
         held = np.zeros(len(before))
         newcomers = []
         self._missed_lessons += 1
@@ -91,9 +87,9 @@ class Tracker:
         return (responses[:, 0] if responses.shape[1] == 1 else levels)[outputs, self._references]
 
 
-def _are_clear(clusters: Clusters) -> NDArray[np.bool_]:
+def _are_clear(clusters: Clusters, strongest: float) -> NDArray[np.bool_]:
     return (
-        (clusters.strengths > _CLEAR_STRENGTH * clusters.strengths[0])
+        (clusters.strengths > _CLEAR_STRENGTH * strongest)
         & (clusters.contrasts > _CLEAR_CONTRAST)
         & (clusters.supports > _CLEAR_SUPPORT)
     )
