@@ -124,7 +124,7 @@ def file_and_live(corpus: Path, snr: float, rng: np.random.Generator) -> dict[st
 EXPERIMENTS: dict[str, tuple[Trial, str, Iterable[float]]] = {
     "snr": (against_snr, "SNR, dB", (0, 10, 20, 30)),
     "one-window": (in_one_window, "SNR, dB", (10, 30)),
-    "modes": (against_modes, "modes per source", (10, 20, 30, 40)),
+    "modes": (against_modes, "modes", (10, 20, 30, 40)),
     "sources": (against_sources, "sources", range(2, 7)),
     "convolutive": (convolutive, "SNR, dB", (20, 30, 40)),
     "live": (file_and_live, "SNR, dB", (30,)),
