@@ -1,0 +1,56 @@
+"""Gathers evidence of the mixing, from a stream or from a whole recording."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtbss.plugins.modal.methods import Array, Method
+from rtbss.plugins.modal.sliding import Mixing
+from rtbss.plugins.modal.tracker import Tracker
+
+_LIVE_GUESSES = 1200
+_FILE_GUESSES = 2400
+
+
+@dataclass(frozen=True)
+class Model:
+    mixing: Mixing
+    convergence: Array
+
+
+class ModalLearner:
+    def __init__(self, method: Method, channels: int, outputs: int, counting: bool) -> None:
+        self._method = method
+        self._tracker = Tracker(outputs, method.taps, channels, method.width, counting)
+        self._vectors = np.zeros((0, method.taps * channels))
+        self._weights = np.zeros(0)
+
+    def update(self, windows: Iterable[Array]) -> Model | None:
+        """Learn from more windows, and forget the oldest. None if they teach nothing."""
+        if not self._gather(windows, self._method.guesses):
+            return None
+        self._vectors, self._weights = self._vectors[-_LIVE_GUESSES:], self._weights[-_LIVE_GUESSES:]
+        return Model(self._tracker.update(self._vectors, self._weights), self._tracker.convergence)
+
+    def fit_once(self, windows: Iterable[Array], count: int) -> Mixing | None:
+        """The mixing of these `count` windows. None for silence."""
+        if not self._gather(windows, max(self._method.guesses, _FILE_GUESSES // count)):
+            return None
+        # Keeping the heaviest would lose a quiet source, and a fixed stride would follow their order.
+        chosen = np.random.default_rng(0).permutation(len(self._weights))[:_FILE_GUESSES]
+        return self._tracker.update(self._vectors[chosen], self._weights[chosen])
+
+    def _gather(self, windows: Iterable[Array], count: int) -> bool:
+        fresh = [_heaviest(*self._method.evidence(window), count) for window in windows]
+        known = len(self._weights)
+        self._vectors = np.concatenate([self._vectors, *(vectors for vectors, _ in fresh)])
+        self._weights = np.concatenate([self._weights, *(weights for _, weights in fresh)])
+        return len(self._weights) > known
+
+
+def _heaviest(vectors: Array, weights: Array, count: int) -> tuple[Array, Array]:
+    """At most `count` of the guesses, without those that silence gave."""
+    usable = np.flatnonzero((weights > 0) & (np.linalg.norm(vectors, axis=1) > 0.5))
+    chosen = usable[np.argsort(-weights[usable])[:count]]
+    return vectors[chosen], weights[chosen]
