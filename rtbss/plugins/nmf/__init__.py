@@ -1,0 +1,9 @@
+"""Separation of one channel by Itakura-Saito NMF.
+
+After chapters 5 and 6 of W. Gao's thesis on blind audio source separation, "the thesis" in this package.
+"""
+
+from rtbss.plugins.nmf.isnmf import Isnmf
+from rtbss.plugins.nmf.tri_isnmf import TriIsnmf
+
+__all__ = ["Isnmf", "TriIsnmf"]

@@ -1,0 +1,157 @@
+"""Incremental Tri-ISNMF: the side that masks each frame, and the side that learns."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.signal import lfilter
+
+from rtbss.plugins.nmf.arrays import Array, shares
+from rtbss.plugins.nmf.explanation import Explanation
+from rtbss.plugins.nmf.observation import Observation, Observer
+from rtbss.plugins.nmf.repertoire import Repertoire
+from rtbss.plugins.nmf.tracking import Tracker
+
+_STATES_PER_MASK = 6
+_FRAMES_PER_FIT = 128
+_PRESENCE_SECONDS, _ABSENT = 0.15, 0.02
+_PITCHED = 0.22, 0.35  # a frame's best candidate explains less than the first of noise
+_MEMORY_SECONDS = 10.0  # of a source's own sound, so that a pause costs it nothing
+_LOUDEST_SECONDS = 120.0
+_EXAMPLE_LIKENESS = 0.96
+_LEAST_EXAMPLE_SECONDS = 0.02
+_PASSES = 4
+
+
+def _stretches(frames: int) -> Iterator[slice]:
+    return (slice(start, start + _FRAMES_PER_FIT) for start in range(0, frames, _FRAMES_PER_FIT))
+
+
+class IncrementalMasker:
+    def __init__(self, observer: Observer, sources: int, frame_seconds: float) -> None:
+        self._observer = observer
+        self.tracker = Tracker(sources, observer.slots)
+        self._decay = np.exp(-frame_seconds / _PRESENCE_SECONDS)
+        self._presence = np.zeros((1, sources))
+
+    def masks(self, magnitudes: Array, model: Repertoire) -> Array:
+        """(frames, bins) to (frames, sources, bins). No frame's mask depends on a later frame."""
+        if model.alone is not None:
+            masks = np.zeros((len(magnitudes), len(model.pinned), magnitudes.shape[1]), np.float32)
+            masks[:, model.alone] = 1
+            return masks
+        return self.masks_of(self._observer.observe(magnitudes), model, smooth=False)
+
+    def masks_of(self, seen: Observation, model: Repertoire, *, smooth: bool) -> Array:
+        tracker = self.tracker
+        posterior = tracker.posterior(seen.candidates, model.affinity(seen), smooth=smooth)
+        # What has no pitch, like a consonant or a hammer, goes to the sources that have just had one.
+        voiced = (tracker.marginals(posterior) * seen.candidates.strength[:, None]).sum(axis=2)
+        presence, self._presence = lfilter([1 - self._decay], [1, -self._decay], voiced, 0, self._presence)
+        presence = presence.astype(np.float32)[:, :, None] + _ABSENT
+        outlines = model.profiles.outlines() @ self._observer.knots.basis
+        masks = np.empty((len(posterior), *outlines.shape), np.float32)
+        for frames in _stretches(len(masks)):
+            explanation = Explanation(
+                self._observer, seen, frames, posterior, tracker.states, model.components, _STATES_PER_MASK
+            )
+            masks[frames] = explanation.masks(shares(presence[frames] * outlines, axis=1))
+        return masks
+
+
+class IncrementalLearner:
+    def __init__(self, observer: Observer, sources: int, frame_seconds: float) -> None:
+        self.model = Repertoire.empty(sources, observer.bins)
+        self._observer = observer
+        self._frame_seconds = frame_seconds
+        self._tracker = Tracker(sources, observer.slots)
+        self._masker = IncrementalMasker(observer, sources, frame_seconds)
+        self._loudest = 0.0
+
+    def learn(self, magnitudes: Array) -> None:
+        """Take the next (frames, bins) of the mixture."""
+        if not self.model.pinned.all():
+            seen = self._observer.observe(magnitudes)
+            posterior = self._tracker.posterior(seen.candidates, self.model.affinity(seen), smooth=True)
+            self._absorb(seen, posterior, self._tracker, self._worth(seen))
+
+    def separate(self, magnitudes: Array) -> Array:
+        """Learn from the next long stretch, (frames, bins), and return its (frames, sources, bins) masks."""
+        seen = self._observer.observe(magnitudes)
+        if not self.model.pinned.all():
+            tracker, worth, trial = self._masker.tracker, self._worth(seen), self.model
+            for number in range(_PASSES + 1):
+                posterior = tracker.posterior(
+                    seen.candidates, trial.affinity(seen), smooth=True, advance=False
+                )
+                weights = self._weights(posterior, tracker, worth)
+                if number == 0 and self.model.profiles.seconds.sum() < 0.1 * weights.sum():
+                    weights = _by_register(weights, seen.octaves, self.model.pinned)
+                trial = replace(trial, profiles=self.model.profiles.including(seen, weights))
+            self._absorb(seen, posterior, tracker, worth)
+        return self._masker.masks_of(seen, self.model, smooth=True)
+
+    def learn_example(self, source: int, magnitudes: Array) -> bool:
+        """Pin (frames, bins) of one source alone to `source`. False, with no change, if it has no pitch."""
+        seen = self._observer.observe(magnitudes)
+        solo = Tracker(1, self._observer.slots)
+        indifferent = np.zeros((len(magnitudes), 1, self._observer.slots), np.float32)
+        posterior = solo.posterior(seen.candidates, indifferent, smooth=True)
+        worth = _pitched(seen) * seen.loudness / (seen.loudness.max() + 1e-30) * self._frame_seconds
+        weights = np.zeros((len(magnitudes), len(self.model.pinned), self._observer.slots), np.float32)
+        weights[:, [source]] = solo.marginals(posterior) * worth[:, None, None]
+        if weights.sum() < _LEAST_EXAMPLE_SECONDS:
+            return False
+        states = np.full((len(solo.states), len(self.model.pinned)), self._observer.slots)
+        states[:, [source]] = solo.states
+        # Whatever was learned blindly may have put this source on another output.
+        model = self.model.faded(self.model.pinned.astype(np.float32))
+        model = replace(model, pinned=model.pinned | (np.arange(len(model.pinned)) == source))
+        self.model = self._including(model, seen, posterior, states, weights, _EXAMPLE_LIKENESS)
+        return True
+
+    def _worth(self, seen: Observation) -> Array:
+        """The seconds that each frame counts for. Quiet and noise teach nothing, and make nothing fade."""
+        elapsed = self._frame_seconds * float(_pitched(seen).sum())
+        self._loudest = max(self._loudest * np.exp(-elapsed / _LOUDEST_SECONDS), float(seen.loudness.max()))
+        return _pitched(seen) * seen.loudness / np.float32(self._loudest + 1e-30) * self._frame_seconds
+
+    def _weights(self, posterior: Array, tracker: Tracker, worth: Array) -> Array:
+        return tracker.marginals(posterior) * worth[:, None, None] * ~self.model.pinned[:, None]
+
+    def _absorb(self, seen: Observation, posterior: Array, tracker: Tracker, worth: Array) -> None:
+        weights = self._weights(posterior, tracker, worth)
+        model = self.model.faded(np.exp(-weights.sum(axis=(0, 2)) / _MEMORY_SECONDS))
+        self.model = self._including(model, seen, posterior, tracker.states, weights, -1)
+
+    def _including(
+        self,
+        model: Repertoire,
+        seen: Observation,
+        posterior: Array,
+        states: np.ndarray,
+        weights: Array,
+        likeness: float,
+    ) -> Repertoire:
+        components = model.components
+        for frames in _stretches(len(posterior)):
+            explanation = Explanation(self._observer, seen, frames, posterior, states, components, 1)
+            components = components.including(
+                explanation.voices, explanation.evidence(weights), likeness
+            ).pruned()
+        return replace(model, profiles=model.profiles.including(seen, weights), components=components)
+
+
+def _pitched(seen: Observation) -> Array:
+    return np.interp(seen.candidates.strength.max(axis=1), _PITCHED, (0, 1)).astype(np.float32)
+
+
+def _by_register(weights: Array, octaves: Array, pinned: np.ndarray) -> Array:
+    """`weights` dealt out again among the free sources, in equal parts from the lowest pitch up."""
+    total = weights.sum(axis=1).ravel()
+    order = np.argsort(octaves, axis=None)
+    quantile = np.empty_like(total)
+    quantile[order] = np.cumsum(total[order]) / total.sum()
+    free = np.flatnonzero(~pinned)
+    owner = free[(quantile * len(free)).astype(int).clip(max=len(free) - 1)].reshape(octaves.shape)
+    return weights.sum(axis=1, keepdims=True) * (owner[:, None] == np.arange(len(pinned))[:, None])
