@@ -1,0 +1,56 @@
+"""Turns samples into a separating matrix whose outputs keep their order, sign and level."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtbss.dsp.instantaneous import Leveller, Matrix, in_previous_order, whitening
+from rtbss.plugins.bca.contrast import FROM_AFAR, FROM_NEARBY, contrast, maximise
+
+_CLEARLY_BETTER = 1e-3
+
+
+@dataclass(frozen=True)
+class Model:
+    matrix: Matrix
+    contrast: float
+    convergence: Matrix
+
+
+class BcaLearner:
+    def __init__(self, sources: int) -> None:
+        self._sources = sources
+        self._matrix: Matrix | None = None
+        self._leveller = Leveller(sources)
+        self._rng = np.random.default_rng(0)
+
+    def update(self, samples: np.ndarray, restarts: int) -> Model | None:
+        """The best matrix for (frames, channels), from the last one and from `restarts` random ones.
+
+        None if the samples do not vary.
+        """
+        centred = samples.T.astype(float, order="C")
+        centred -= centred.mean(axis=1, keepdims=True)
+        covariance = centred @ centred.T / len(samples)
+        if np.trace(covariance) < 1e-24:
+            return None
+        white, colour = whitening(covariance, self._sources)
+        z, identity = white @ centred, np.eye(self._sources)
+        start = identity if self._matrix is None else _well_conditioned(self._matrix @ colour)
+        b = maximise(start, z, FROM_AFAR if self._matrix is None else FROM_NEARBY)
+        value = contrast(b, z)
+        for _ in range(restarts):
+            rival = maximise(np.linalg.qr(self._rng.standard_normal(b.shape))[0], z, FROM_AFAR)
+            if (rival_value := contrast(rival, z)) > value + _CLEARLY_BETTER:
+                b, value = rival, rival_value
+        b = b[in_previous_order(b, start, identity)]
+        self._matrix = self._leveller.scaled(b @ white, covariance)
+        change = 1 - np.einsum("ij,ij->i", b, start) ** 2
+        return Model(self._matrix, value, np.interp(np.log10(change.clip(1e-12)), (-4, -1), (1, 0)))
+
+
+def _well_conditioned(b: Matrix) -> Matrix:
+    """`b` with unit rows, pulled apart if they are nearly parallel."""
+    left, values, right = np.linalg.svd(b / np.linalg.norm(b, axis=1, keepdims=True).clip(1e-300))
+    b = left * values.clip(0.05) @ right
+    return b / np.linalg.norm(b, axis=1, keepdims=True)

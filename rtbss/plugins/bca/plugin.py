@@ -1,0 +1,96 @@
+"""The `bca` plugin: a matrix per sample, refitted to a sliding window."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from rtbss.dsp.activity import Activity
+from rtbss.dsp.instantaneous import FadingMatrix
+from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
+from rtbss.plugins.bca.contrast import outermost
+from rtbss.plugins.bca.learner import BcaLearner, Model
+
+MAX_CHANNELS = 8
+MOST_SAMPLES = 1 << 17  # that one fit sees
+_FILE_RESTARTS, _FILE_SCANS = 6, 3
+_READ = 1 << 16
+
+
+class Bca(Plugin):
+    """Separates instantaneous mixtures of bounded signals, even correlated ones. Poor on audio."""
+
+    parameters = (
+        Parameter("memory", 2.0, "How much recent sound counts, live.", minimum=0.5, maximum=30, unit="s"),
+        Parameter("freeze", False, "Stop learning and keep the present matrix.", live=True),
+        Parameter("relearn", 0, "Forget everything and start again.", live=True, button=True),
+    )
+
+    def __init__(self, setup: Setup, params: Mapping[str, Any]) -> None:
+        super().__init__(setup, params)
+        self.outputs = setup.sources or setup.channels
+        if not 2 <= setup.channels <= MAX_CHANNELS:
+            raise ValueError(
+                f"it takes 2 to {MAX_CHANNELS} channels, not {setup.channels}. Pick other channels."
+            )
+        if self.outputs > setup.channels:
+            raise ValueError(
+                f"{self.outputs} sources need as many channels, and there are {setup.channels}. "
+                "Ask for fewer sources, or use more channels."
+            )
+        self.hop = max(16, setup.samplerate // 500)
+        self.learn_interval = setup.samplerate // 2 * max(1, self.outputs // 2)
+        self.learn_delay = self.learn_interval // 2
+        first_channel = np.zeros((self.outputs, setup.channels))
+        first_channel[:, 0] = 1
+        self._mixer = FadingMatrix(first_channel, setup.samplerate // 50)
+        self._model = Model(first_channel, 0.0, np.zeros(self.outputs))
+        self._activity = Activity(self.outputs, setup.samplerate)
+        self._learner = BcaLearner(self.outputs)
+        self._window = np.zeros((0, setup.channels), np.float32)
+        self._relearned = params["relearn"]
+
+    def process(self, block: Audio) -> Audio:
+        out = self._mixer.apply(block)
+        self._activity.hear(out)
+        return out
+
+    def learn(self, audio: Audio) -> Model | None:
+        params = self.params
+        if params["relearn"] != self._relearned:
+            self._relearned, self._learner = params["relearn"], BcaLearner(self.outputs)
+            self._window = self._window[:0]
+        if params["freeze"] or not audio.any():
+            return None
+        frames = round(params["memory"] * self.setup.samplerate)
+        stride = -(-frames // MOST_SAMPLES)
+        self._window = np.concatenate([self._window, audio[::stride]])[-(frames // stride) :]
+        return self._learner.update(self._window, restarts=1)
+
+    def adopt(self, model: Model) -> None:
+        self._model = model
+        self._mixer.change(model.matrix)
+
+    def readings(self) -> list[Reading]:
+        return [
+            Reading("activity", "per-output", self._activity.levels()),
+            Reading("convergence", "per-output", self._model.convergence),
+            Reading("contrast", "number", np.array(self._model.contrast)),
+        ]
+
+    def render(self, recording: Recording) -> Iterator[Audio]:
+        def pieces() -> Iterator[Audio]:
+            return (recording[start : start + _READ] for start in range(0, len(recording), _READ))
+
+        rng, share = np.random.default_rng(0), MOST_SAMPLES / len(recording)
+        samples = np.concatenate([piece[rng.random(len(piece)) < share] for piece in pieces()])
+        model = self._learner.update(samples, _FILE_RESTARTS) or self._model
+        for _ in range(_FILE_SCANS if share < 1 else 0):  # a sample may have missed the extremes
+            extremes = samples[:0]
+            for piece in pieces():
+                extremes = np.concatenate([extremes, piece])
+                extremes = extremes[outermost(model.matrix @ extremes.T)]
+            samples = np.concatenate([samples, extremes])
+            model = self._learner.update(samples, restarts=0) or model
+        for piece in pieces():
+            yield (piece @ model.matrix.T).astype(np.float32)
