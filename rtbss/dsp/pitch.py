@@ -20,7 +20,7 @@ _COMPRESSION = 0.55
 _BACKGROUND, _BACKGROUND_HZ = 0.8, 130.0  # this share of the mean over so wide a band is not a peak
 _SELF_SUPPORT = 0.15  # of a partial, when both of its neighbours are missing
 _BELOW_FIRST = 0.7  # stands in for the neighbour that the first partial lacks
-_HALF_WEIGHT_HARMONIC = 30.0
+_WEIGHTS = (1 / (1 + np.arange(_MOST_HARMONICS + 1) / 30)).astype(np.float32)  # high partials match by chance
 _LOBE_BINS, _MISTUNING = 2.0, 0.003
 
 
@@ -54,7 +54,7 @@ def _harmonic_sum(peaks: NDArray, pitch: float, heights: NDArray, smooth: NDArra
     total = 0.0
     for h in range(1, count + 1):
         borne_out = _SELF_SUPPORT * heights[h] + (1 - _SELF_SUPPORT) / 2 * (heights[h - 1] + heights[h + 1])
-        smooth[h] = min(heights[h], borne_out) / (1 + h / _HALF_WEIGHT_HARMONIC)
+        smooth[h] = min(heights[h], borne_out) * _WEIGHTS[h]
         total += heights[h] * smooth[h]
     return total
 

@@ -5,6 +5,7 @@ nonnegative matrix factorization with the Itakura-Saito divergence" (2011), so n
 """
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -39,7 +40,9 @@ class Evidence:
     """(voices, knots): its activations over their gain."""
     negative: Array
     positive: Array
-    """(voices, bins): the two parts of the gradient, equations 6.20 and 6.19, scaled as in `vibration`."""
+    """(voices, bins): the two parts of the gradient, equations 6.20 and 6.19, each times W, and the
+    negative one once more times W over the plain comb. Their ratio is that quotient after equation 6.27.
+    """
 
 
 @dataclass(frozen=True)
@@ -69,10 +72,16 @@ class Components:
     def arrays(self) -> dict[str, np.ndarray]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
-    def closeness(self, octaves: Array, timbre: Array) -> Array:
-        """How near sounds, (...) and (..., knots), are to each component, as a logarithm: (..., components)."""
-        interval = (octaves[..., None] - self.octaves) / _PITCH_SCALE
-        return (timbre @ unit_rows(self.timbre).T - 1) / _TIMBRE_SCALE - 2 * np.log1p(interval * interval / 2)
+    @cached_property
+    def _unit_timbre(self) -> Array:
+        return unit_rows(self.timbre)
+
+    def _closeness(self, voices: Voices) -> Array:
+        """How near each voice is to each component, as a logarithm: (voices, components)."""
+        interval = (voices.octaves[:, None] - self.octaves) / _PITCH_SCALE
+        return (voices.timbre @ self._unit_timbre.T - 1) / _TIMBRE_SCALE - 2 * np.log1p(
+            interval * interval / 2
+        )
 
     def factors(self, voices: Voices, resonance: Array) -> tuple[Array | float, Array]:
         """The factors of each voice's nearest component of its own source.
@@ -83,7 +92,7 @@ class Components:
         if not len(self):
             return 1.0, resonance
         own = voices.source[:, None] == self.source
-        rows = np.where(own, self.closeness(voices.octaves, voices.timbre), -np.inf).argmax(axis=1)
+        rows = np.where(own, self._closeness(voices), -np.inf).argmax(axis=1)
         interval = self.octaves[rows] - voices.octaves
         known = own.any(axis=1, keepdims=True)
         trust = (known / (1 + (interval[:, None] / _PITCH_SCALE) ** 2)).astype(np.float32)
@@ -96,7 +105,7 @@ class Components:
         """With the evidence added. A voice founds a component unless one of its source has its pitch, and
         a timbre whose cosine with its own is at least `likeness`.
         """
-        source, octaves, timbre = self.source, self.octaves, unit_rows(self.timbre)
+        source, octaves, timbre = self.source, self.octaves, self._unit_timbre
         rows = _homes(voices, source, octaves, timbre, likeness)
         while (rows < 0).any():
             founder = np.where(rows < 0, evidence.seconds, -1).argmax(keepdims=True)

@@ -46,7 +46,8 @@ class Explanation:
         self._vibration, resonance = components.factors(self.voices, shares(guess, axis=1))
         voices = states.shape[1] + 1
         w = np.ones((len(self._v), voices, observer.bins), np.float32)
-        w[self._voiced] = combs(seen.candidates.pitch[chosen].clip(1), observer.bins) * self._vibration
+        self._combs = combs(seen.candidates.pitch[chosen].clip(1), observer.bins)
+        w[self._voiced] = self._combs * self._vibration
         r = np.repeat(envelope[:, None], voices, axis=1)
         r[self._voiced] = shares(resonance, axis=1) * envelope[fit].sum(axis=1, keepdims=True) + 1e-6
         self._a = np.zeros_like(r)
@@ -68,7 +69,8 @@ class Explanation:
         """What each of `voices` says, given the `weights`, (frames, sources, slots), of all candidates."""
         fit, source = self._voiced
         model = self._parts.sum(axis=1)[fit]
-        positive = self._parts[self._voiced] / model
+        # Between its partials a voice would learn the other sources, so evidence counts near them only.
+        positive = self._parts[self._voiced] / model * self._combs**2
         negative = positive * self._vibration * (self._v[fit] / model).clip(max=_MOST_RATIO)
         seconds = weights[self._chosen[0], source, self._chosen[1]]
         return Evidence(seconds, shares(self._a[self._voiced], axis=1), negative, positive)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import lfilter
 
-from rtbss.plugins.nmf.arrays import Array, shares
+from rtbss.plugins.nmf.arrays import Array, Indices, shares
 from rtbss.plugins.nmf.explanation import Explanation
 from rtbss.plugins.nmf.observation import Observation, Observer
 from rtbss.plugins.nmf.repertoire import Repertoire
@@ -14,12 +14,12 @@ from rtbss.plugins.nmf.tracking import Tracker
 
 _STATES_PER_MASK = 6
 _FRAMES_PER_FIT = 128
-_PRESENCE_SECONDS, _ABSENT = 0.15, 0.02
+_PRESENCE_SECONDS, _ABSENT = 0.15, 0.1
 _PITCHED = 0.22, 0.35  # a frame's best candidate explains less than the first of noise
 _MEMORY_SECONDS = 10.0  # of a source's own sound, so that a pause costs it nothing
 _LOUDEST_SECONDS = 120.0
-_EXAMPLE_LIKENESS = 0.96
-_LEAST_EXAMPLE_SECONDS = 0.02
+_ANY_TIMBRE, _EXAMPLE_LIKENESS = -1.0, 0.96  # an example gets a component for each vowel at each pitch
+_LEAST_EXAMPLE_SECONDS = 0.05
 _PASSES = 4
 
 
@@ -44,12 +44,12 @@ class IncrementalMasker:
 
     def masks_of(self, seen: Observation, model: Repertoire, *, smooth: bool) -> Array:
         tracker = self.tracker
-        posterior = tracker.posterior(seen.candidates, model.affinity(seen), smooth=smooth)
+        posterior = tracker.posterior(seen.candidates, model.profiles.affinity(seen), smooth=smooth)
         # What has no pitch, like a consonant or a hammer, goes to the sources that have just had one.
         voiced = (tracker.marginals(posterior) * seen.candidates.strength[:, None]).sum(axis=2)
         presence, self._presence = lfilter([1 - self._decay], [1, -self._decay], voiced, 0, self._presence)
         presence = presence.astype(np.float32)[:, :, None] + _ABSENT
-        outlines = model.profiles.outlines() @ self._observer.knots.basis
+        outlines = model.profiles.outlines @ self._observer.knots.basis
         masks = np.empty((len(posterior), *outlines.shape), np.float32)
         for frames in _stretches(len(masks)):
             explanation = Explanation(
@@ -72,14 +72,16 @@ class IncrementalLearner:
         """Take the next (frames, bins) of the mixture."""
         if not self.model.pinned.all():
             seen = self._observer.observe(magnitudes)
-            posterior = self._tracker.posterior(seen.candidates, self.model.affinity(seen), smooth=True)
+            posterior = self._tracker.posterior(
+                seen.candidates, self.model.profiles.affinity(seen), smooth=True
+            )
             self._absorb(seen, posterior, self._tracker, self._worth(seen))
 
     def separate(self, magnitudes: Array) -> Array:
         """Learn from the next long stretch, (frames, bins), and return its (frames, sources, bins) masks."""
         seen = self._observer.observe(magnitudes)
         if not self.model.pinned.all():
-            tracker, worth, trial = self._masker.tracker, self._worth(seen), self.model
+            tracker, worth, trial = self._masker.tracker, self._worth(seen), self.model.profiles
             for number in range(_PASSES + 1):
                 posterior = tracker.posterior(
                     seen.candidates, trial.affinity(seen), smooth=True, advance=False
@@ -87,7 +89,7 @@ class IncrementalLearner:
                 weights = self._weights(posterior, tracker, worth)
                 if number == 0 and self.model.profiles.seconds.sum() < 0.1 * weights.sum():
                     weights = _by_register(weights, seen.octaves, self.model.pinned)
-                trial = replace(trial, profiles=self.model.profiles.including(seen, weights))
+                trial = self.model.profiles.including(seen, weights)
             self._absorb(seen, posterior, tracker, worth)
         return self._masker.masks_of(seen, self.model, smooth=True)
 
@@ -106,7 +108,8 @@ class IncrementalLearner:
         states[:, [source]] = solo.states
         # Whatever was learned blindly may have put this source on another output.
         model = self.model.faded(self.model.pinned.astype(np.float32))
-        model = replace(model, pinned=model.pinned | (np.arange(len(model.pinned)) == source))
+        pinned = model.pinned | (np.arange(len(model.pinned)) == source)
+        model = replace(model, profiles=replace(model.profiles, pinned=pinned))
         self.model = self._including(model, seen, posterior, states, weights, _EXAMPLE_LIKENESS)
         return True
 
@@ -122,14 +125,14 @@ class IncrementalLearner:
     def _absorb(self, seen: Observation, posterior: Array, tracker: Tracker, worth: Array) -> None:
         weights = self._weights(posterior, tracker, worth)
         model = self.model.faded(np.exp(-weights.sum(axis=(0, 2)) / _MEMORY_SECONDS))
-        self.model = self._including(model, seen, posterior, tracker.states, weights, -1)
+        self.model = self._including(model, seen, posterior, tracker.states, weights, _ANY_TIMBRE)
 
     def _including(
         self,
         model: Repertoire,
         seen: Observation,
         posterior: Array,
-        states: np.ndarray,
+        states: Indices,
         weights: Array,
         likeness: float,
     ) -> Repertoire:

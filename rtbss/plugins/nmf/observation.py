@@ -56,7 +56,4 @@ class Observer:
             for number in (below, below + 1)
         )
         between = lower + (harmonic - below).clip(0) * (upper - lower)
-        return unit_rows(between * harmonic.clip(max=1) ** _FADE)
-
-
-_FADE = 1
+        return unit_rows(between * harmonic.clip(max=1))

@@ -1,9 +1,11 @@
-"""What tells the sources apart: the range of each one's pitch, and its mean timbre."""
+"""What tells the sources apart: the range of each one's pitch, and its timbre at that pitch."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtbss.plugins.nmf.arrays import Array, unit_rows
 from rtbss.plugins.nmf.frame_fit import KNOTS
@@ -11,56 +13,113 @@ from rtbss.plugins.nmf.observation import Observation
 
 _MIDDLE = 8.0  # 256 Hz, in octaves above 1 Hz
 _PRIOR_SECONDS, _PRIOR_OFFSET, _PRIOR_SPREAD = 0.02, 0.5, 1.0
-_LEAST_SPREAD = 0.15
+_LEAST_SPREAD, _USUAL_VARIANCE = 0.15, 0.1  # of the pitch, in octaves
+_TIMBRE_FLOOR = 0.02
+_PITCH_WEIGHT = 0.3  # frames overlap and a voice changes slowly, so each counts for less than a fresh draw
+_MOST_DOUBT = 4.0  # that a timbre can cast on a source, since another's partials may have spoilt it
+
+
+class _Trust(NamedTuple):
+    """How far the timbre is believed."""
+
+    weight: float
+    pooled: float
+    """How much of a source's covariance is that of all sources."""
+    least_variance: float
+
+
+# Learned blindly, fine detail would only confirm the guesses that it was learned from.
+_TAUGHT, _BLIND = _Trust(0.3, 0.5, 0.02), _Trust(0.2, 1.0, 0.2)
+
+
+def _features(seen: Observation) -> NDArray[np.float64]:
+    """For each candidate a one, its pitch and the logarithm of its timbre: (frames, slots, 2 + knots)."""
+    pitch = seen.octaves[:, :, None] - _MIDDLE
+    return np.concatenate([np.ones_like(pitch), pitch, np.log(seen.timbre + _TIMBRE_FLOOR)], 2, dtype=float)
 
 
 @dataclass(frozen=True)
 class Profiles:
-    """Running sums over what each source has sounded, weighted by seconds at full loudness."""
+    """A Gaussian for each source, kept as running sums."""
 
-    moments: Array
-    """(sources, 3): of the pitch in octaves from 256 Hz, to the powers 0, 1 and 2."""
-    timbre: Array
-    """(sources, knots)."""
+    scatter: NDArray[np.float64]
+    """(sources, features, features): outer products, weighted by seconds at full loudness."""
+    pinned: NDArray[np.bool_]
+    """(sources,): those learned from an example, which nothing else changes."""
 
     @classmethod
     def empty(cls, sources: int) -> Self:
-        return cls(np.zeros((sources, 3), np.float32), np.zeros((sources, KNOTS), np.float32))
+        return cls(np.zeros((sources, KNOTS + 2, KNOTS + 2)), np.zeros(sources, bool))
 
     @property
-    def seconds(self) -> Array:
-        return self.moments[:, 0]
+    def seconds(self) -> NDArray[np.float64]:
+        return self.scatter[:, 0, 0]
 
     def faded(self, kept: Array) -> Self:
         """With each source's sums scaled by `kept`, (sources,)."""
-        return replace(self, moments=self.moments * kept[:, None], timbre=self.timbre * kept[:, None])
+        return type(self)(self.scatter * kept[:, None, None], self.pinned)
 
     def including(self, seen: Observation, weights: Array) -> Self:
         """With the candidates added, each to each source by `weights`, (frames, sources, slots)."""
-        powers = (seen.octaves[:, :, None] - _MIDDLE) ** np.arange(3, dtype=np.float32)
-        moments, timbre = (np.tensordot(weights, x, axes=((0, 2), (0, 1))) for x in (powers, seen.timbre))
-        return replace(self, moments=self.moments + moments, timbre=self.timbre + timbre)
+        features = _features(seen).reshape(-1, KNOTS + 2)
+        added = [features.T * weight.ravel() @ features for weight in weights.swapaxes(0, 1)]
+        return type(self)(self.scatter + added, self.pinned)
 
+    def is_sound(self) -> bool:
+        """Whether these can be sums of outer products."""
+        symmetric = np.allclose(self.scatter, self.scatter.swapaxes(1, 2))
+        least = np.linalg.eigvalsh(self.scatter)[:, 0]
+        return symmetric and bool((least >= -1e-9 * self.seconds).all())
+
+    def affinity(self, seen: Observation) -> Array:
+        """How well each candidate suits each source, as a log-likelihood: (frames, sources, slots)."""
+        pitch, timbre = self._pitch_likelihood(seen), self._timbre_likelihood(seen)
+        # Partly relative to the best source, or a sound that is new to all would be taken for noise.
+        pitch -= 0.5 * pitch.max(axis=1, keepdims=True)
+        timbre = _MOST_DOUBT * np.tanh((timbre - timbre.max(axis=1, keepdims=True)) / _MOST_DOUBT)
+        return (_PITCH_WEIGHT * pitch + self._trust.weight * timbre).astype(np.float32)
+
+    @property
+    def _trust(self) -> _Trust:
+        return _TAUGHT if self.pinned.all() else _BLIND
+
+    @cached_property
+    def _gaussians(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The means and covariances. Until it is heard, a source is like all, but lower or higher."""
+        everyone = self.scatter.sum(axis=0) / (self.seconds.sum() + 1e-9)
+        guess = np.tile(everyone[0], (len(self.scatter), 1))
+        spread = everyone - np.outer(everyone[0], everyone[0])
+        spread[:2] = spread[:, :2] = 0
+        spread[1, 1] = _PRIOR_SPREAD**2
+        guess[:, 0] = 1
+        guess[:, 1] += np.linspace(-_PRIOR_OFFSET, _PRIOR_OFFSET, len(guess))
+        moments = self.scatter + _PRIOR_SECONDS * (guess[:, :, None] * guess[:, None] + spread)
+        moments = moments / moments[:, :1, :1]
+        means = moments[:, 0, 1:]
+        return means, moments[:, 1:, 1:] - means[:, :, None] * means[:, None]
+
+    @cached_property
+    def _whitenings(self) -> NDArray[np.float64]:
+        """Lower triangular, so that row 0 measures the pitch and the others the timbre given the pitch."""
+        covariances = self._gaussians[1]
+        covariances = covariances + self._trust.pooled * (covariances.mean(axis=0) - covariances)
+        floor = np.diag([_LEAST_SPREAD**2] + [self._trust.least_variance] * KNOTS)
+        return np.linalg.inv(np.linalg.cholesky(covariances + floor))
+
+    @cached_property
     def outlines(self) -> Array:
-        """Each source's mean timbre at unit length, (sources, knots). An unheard source has everyone's."""
-        return unit_rows(self.timbre + _PRIOR_SECONDS * unit_rows(self.timbre.sum(axis=0) + 1e-6))
+        """Each source's typical timbre at unit length: (sources, knots)."""
+        return unit_rows((np.exp(self._gaussians[0][:, 1:]) - _TIMBRE_FLOOR).clip(1e-3).astype(np.float32))
 
-    def pitch_likelihood(self, octaves: Array) -> Array:
-        """The log-density of (frames, slots) in each source's range: (frames, sources, slots).
+    def _pitch_likelihood(self, seen: Observation) -> NDArray[np.float64]:
+        """Logarithms, (frames, sources, slots). The tails are heavy (Student's t): a melody may leap."""
+        means, covariances = self._gaussians
+        variance = covariances[:, 0, :1] + _LEAST_SPREAD**2
+        distance = np.square(seen.octaves[:, None] - _MIDDLE - means[:, :1]) / variance
+        return -2.5 * np.log1p(distance / 4) - 0.5 * np.log(variance / _USUAL_VARIANCE)
 
-        The tails are heavy (Student's t), since a melody may leap. Sources that have not been heard yet
-        are ordered from low to high.
-        """
-        seconds, first, second = self.moments.T
-        overall = first.sum() / (seconds.sum() + 1e-9)
-        prior = overall + np.linspace(-_PRIOR_OFFSET, _PRIOR_OFFSET, len(seconds), dtype=np.float32)
-        total = seconds + _PRIOR_SECONDS
-        centre = (first + _PRIOR_SECONDS * prior) / total
-        variance = (second + _PRIOR_SECONDS * (prior**2 + _PRIOR_SPREAD**2)) / total - centre**2
-        variance = variance.clip(0)[:, None] + _LEAST_SPREAD**2
-        distance = np.square(octaves[:, None] - _MIDDLE - centre[:, None]) / variance
-        return -2.5 * np.log1p(distance / 4) - 0.5 * np.log(variance / 0.1)
-
-    def timbre_likeness(self, timbre: Array) -> Array:
-        """The cosine of (frames, slots, knots) with each source's timbre: (frames, sources, slots)."""
-        return self.outlines() @ timbre.transpose(0, 2, 1)
+    def _timbre_likelihood(self, seen: Observation) -> NDArray[np.float64]:
+        """Logarithms, (frames, sources, slots), given the pitch."""
+        deviations = _features(seen)[:, None, :, 1:] - self._gaussians[0][:, None]
+        distance = np.square(deviations @ self._whitenings[:, 1:].swapaxes(1, 2)).sum(axis=3)
+        return np.log(np.einsum("sii->si", self._whitenings)[:, 1:]).sum(axis=1, keepdims=True) - distance / 2

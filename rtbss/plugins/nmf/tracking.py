@@ -17,11 +17,12 @@ Array = NDArray[np.float32]
 
 _EVIDENCE = 20.0  # log-likelihood of explaining a whole frame
 _VOICE_COST = 0.02  # the share of a frame that a further pitch must explain
+_UNISON_COST = 0.2  # keeps a lone pitch from being shared
+# The odds of a move between two frames, against holding a pitch:
 _GLIDE = 0.025  # octaves per frame
 _STEP, _STEP_OCTAVES = 0.02, 0.3
-_LEAP = 0.0002
-_ON_OFF = 0.005
-_UNISON_COST = 0.2  # keeps a lone pitch from being shared
+_LEAP = 0.001
+_ON_OFF = 0.012
 
 
 @kernel("void(f8[::1], f4[:, :], i8, f8[::1])")
