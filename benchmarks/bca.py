@@ -1,4 +1,4 @@
-"""bca beside sos: on synthetic bounded sources, and on real audio. Mean performance index; lower is better."""
+"""bca beside sos, on synthetic bounded sources and on real audio: the mean performance index."""
 
 import argparse
 from collections.abc import Callable

@@ -3,7 +3,6 @@
 import argparse
 import resource
 import sys
-import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -18,9 +17,9 @@ from benchmarks.running import timed
 from rtbss.plugins.nmf import classic, updates
 from rtbss.plugins.nmf.analysis import thesis_spectrogram
 from rtbss.plugins.nmf.dictionary import conditioned
+from rtbss.plugins.nmf.divergence import Divergence
 
 RATE = 48_000
-COMPONENTS = 20
 LIVE: list[tuple[str, dict[str, str]]] = [
     ("tri-isnmf", {}),
     ("tri-isnmf", {"method": "thesis"}),
@@ -37,40 +36,35 @@ def _feed(stream: rtbss.Stream, audio: NDArray[np.float32]) -> None:
         stream.process(audio[start : start + 256])
 
 
-def files(corpus: Path, seconds: int) -> None:
-    mixture = _solos(corpus, seconds, 0)
+def files(corpus: Path, components: int) -> None:
+    mixture = _solos(corpus, 4, 0)
     v = conditioned(thesis_spectrogram(RATE).push(mixture[:, 0]), 2)
     rng = np.random.default_rng(0)
-    h = rng.uniform(0.1, 1, (len(v), COMPONENTS)).astype(np.float32)
-    d = rng.uniform(0.1, 1, (COMPONENTS, v.shape[1])).astype(np.float32)
+    h = rng.uniform(0.1, 1, (len(v), components)).astype(np.float32)
+    d = rng.uniform(0.1, 1, (components, v.shape[1])).astype(np.float32)
 
-    def peer() -> None:
-        with warnings.catch_warnings(action="ignore"):  # that it was not left to converge
-            non_negative_factorization(
-                v,
-                h.copy(),
-                d.copy(),
-                COMPONENTS,
-                init="custom",
-                solver="mu",
-                beta_loss="itakura-saito",
-                tol=0,
-                max_iter=classic.ITERATIONS,
-            )
+    def peer(dtype: type) -> list[NDArray]:
+        options = {"solver": "mu", "beta_loss": "itakura-saito", "tol": 0, "max_iter": classic.ITERATIONS}
+        return non_negative_factorization(*(x.astype(dtype) for x in (v, h, d)), init="custom", **options)[:2]
 
-    separate = partial(rtbss.separate, mixture, RATE)
+    def ours() -> list[NDArray]:
+        factors = h.copy(), d.copy()
+        updates.multiplicative(v, *factors, classic.ITERATIONS)
+        return list(factors)
+
+    params = {"isnmf.analysis": "spectrogram", "isnmf.components": components // 2}
     jobs: dict[str, Callable[[], object]] = {
-        "scikit-learn, factorisation": peer,
-        "rtbss, factorisation": lambda: updates.multiplicative(v, h.copy(), d.copy(), classic.ITERATIONS),
-        "isnmf, samples to samples": lambda: separate("isnmf", params={"isnmf.analysis": "spectrogram"}),
-        "tri-isnmf, samples to samples": lambda: separate("tri-isnmf"),
+        "scikit-learn, float32": partial(peer, np.float32),
+        "scikit-learn, float64": partial(peer, np.float64),
+        "rtbss, factorisation": ours,
+        "isnmf, samples to samples": partial(rtbss.separate, mixture, RATE, "isnmf", params=params),
     }
-    times = np.min([[timed(job)[1] for job in jobs.values()] for _ in range(5)], axis=0)
-    print(
-        f"{seconds} s, float32 {v.shape}, {COMPONENTS} components, {classic.ITERATIONS} iterations; best of 5"
-    )
-    for name, seconds_taken in zip(jobs, times, strict=True):
-        print(f"  {name:32}{seconds_taken:7.3f} s {times[0] / seconds_taken:5.1f} times as fast")
+    times = np.min([[timed(job)[1] for job in jobs.values()] for _ in range(7)], axis=0)
+    print(f"{v.shape}, {components} components, {classic.ITERATIONS} iterations; best of 7")
+    for name, taken in zip(jobs, times, strict=True):
+        print(f"  {name:28}{taken:7.3f} s, {times[0] / taken:.1f} and {times[1] / taken:.1f} times as fast")
+    reached = [Divergence(v).value(*factors) / v.size for factors in (peer(np.float64), ours())]
+    print(f"  mean divergence reached: scikit-learn {reached[0]:.3f}, rtbss {reached[1]:.3f}")
 
 
 def live_load(corpus: Path) -> None:
@@ -107,8 +101,8 @@ def main() -> None:
     if args.memory:
         memory(args.corpus, args.memory)
     else:
-        for seconds in (4, 10):
-            files(args.corpus, seconds)
+        for components in (10, 20):
+            files(args.corpus, components)
         live_load(args.corpus)
 
 

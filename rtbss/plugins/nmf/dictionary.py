@@ -7,6 +7,7 @@ import numpy as np
 
 from rtbss.plugins.nmf import updates
 from rtbss.plugins.nmf.arrays import Array, Indices, shares
+from rtbss.plugins.nmf.divergence import Divergence
 
 _INFERENCE_STEPS = 15
 _FLOOR = 1e-9
@@ -21,8 +22,9 @@ def conditioned(magnitudes: Array, exponent: float) -> Array:
 def activations(v: Array, templates: Array) -> Array:
     """Each frame's activations against fixed templates: (frames, components)."""
     h = v.mean(axis=1, keepdims=True) / (len(templates) * templates.mean(axis=1))
+    divergence = Divergence(v)
     for _ in range(_INFERENCE_STEPS):
-        updates.multiply(h, updates.activation_gradient(v, h, templates))
+        updates.multiply(h, divergence.by_activations(h, templates))
     return h
 
 

@@ -1,4 +1,4 @@
-"""Tri-ISNMF as printed in table 6.2 of W. Gao's thesis. Factors are transposed, as in `updates`."""
+"""Tri-ISNMF as printed in table 6.2 of W. Gao's thesis. Factors are transposed, as in `divergence`."""
 
 from dataclasses import dataclass
 
@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 from rtbss.dsp.cepstrum import cepstra, mel_filters
 from rtbss.plugins.nmf import updates
 from rtbss.plugins.nmf.arrays import Array
+from rtbss.plugins.nmf.divergence import Divergence
 
 ITERATIONS = 50
 _UNVOICED = 3
@@ -72,38 +73,38 @@ class ThesisTriIsnmf:
         h = gaussian_filter1d(rng.uniform(0.1, 1, (frames, len(r))).astype(np.float32), 2, axis=0)
         return Factors(r, w, h * (v.mean() / (h @ (r * w)).mean()))
 
-    def contrast(self, v: Array, x: Factors) -> float:
+    def contrast(self, fit: Divergence, x: Factors) -> float:
         """Equation 6.6."""
         continuity = self._lambda * updates.roughness(x.r) + self._mu * updates.roughness(x.h.T)
-        return updates.divergence(v, x.h @ (x.r * x.w)) + continuity
+        return fit.value(x.h, x.r * x.w) + continuity
 
-    def gradient_h(self, v: Array, x: Factors) -> Array:
+    def gradient_h(self, fit: Divergence, x: Factors) -> Array:
         """The numerator and denominator of equation 6.25."""
         continuity = updates.roughness_gradient(x.h.T).transpose(0, 2, 1)
-        return updates.activation_gradient(v, x.h, x.r * x.w) + self._mu * continuity
+        return fit.by_activations(x.h, x.r * x.w) + self._mu * continuity
 
-    def gradient_r(self, v: Array, x: Factors) -> Array:
+    def gradient_r(self, fit: Divergence, x: Factors) -> Array:
         """Those of equation 6.26."""
         continuity = updates.roughness_gradient(x.r)
-        return updates.template_gradient(v, x.h, x.r * x.w) * x.w + self._lambda * continuity
+        return fit.by_templates(x.h, x.r * x.w) * x.w + self._lambda * continuity
 
-    def gradient_w(self, v: Array, x: Factors) -> Array:
+    def gradient_w(self, fit: Divergence, x: Factors) -> Array:
         """Those of equation 6.27."""
-        return updates.template_gradient(v, x.h, x.r * x.w) * x.r
+        return fit.by_templates(x.h, x.r * x.w) * x.r
 
-    def iterate(self, v: Array, x: Factors, *, hold_w: bool) -> None:
+    def iterate(self, fit: Divergence, x: Factors, *, hold_w: bool) -> None:
         """One iteration, in place: of the first loop if `hold_w`, or else of the second."""
-        updates.multiply(x.h, self.gradient_h(v, x))
-        updates.multiply(x.r, self.gradient_r(v, x))
+        updates.multiply(x.h, self.gradient_h(fit, x))
+        updates.multiply(x.r, self.gradient_r(fit, x))
         if not hold_w:
-            updates.multiply(x.w, self.gradient_w(v, x))
+            updates.multiply(x.w, self.gradient_w(fit, x))
         updates.normalise(x.h, x.r)
 
     def factorise(self, v: Array, rng: np.random.Generator, start: Array | None) -> tuple[Array, Array]:
         """Steps 2 and 3. The pitches decide the components, so there is no use for a `start`."""
-        x = self.initial(v, rng)
+        fit, x = Divergence(v), self.initial(v, rng)
         for iteration in range(2 * ITERATIONS):
-            self.iterate(v, x, hold_w=iteration < ITERATIONS)
+            self.iterate(fit, x, hold_w=iteration < ITERATIONS)
         return x.h, x.r * x.w
 
     def features(self, templates: Array) -> np.ndarray:

@@ -1,61 +1,13 @@
-"""Update rules for V = H D under the Itakura-Saito divergence. All work in place.
-
-`v` is (frames, bands), the activations `h` are (frames, components) and the templates `d` are
-(components, bands): the transposes of the thesis's matrices. Equation numbers are those of W. Gao's thesis.
-"""
+"""Update rules for V = H D, in place. Shapes are those of `divergence`, and equations the thesis's."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rtbss.dsp.compiled import kernel
 from rtbss.plugins.nmf.arrays import Array
+from rtbss.plugins.nmf.divergence import Divergence
 
 LEAST = 1e-12  # of any factor: zero could never grow again, and subnormal numbers are slow
-_BLOCK_VALUES = 1 << 14  # a block of frames and its weights stay in the cache
-
-
-def divergence(v: Array, model: Array) -> float:
-    """Equations 5.3 and 6.3."""
-    ratio = v.astype(float) / model
-    return float((ratio - np.log(ratio) - 1).sum())
-
-
-@kernel("void(f4[:, ::1], f4[:, ::1], f4[:, ::1])")
-def _weigh(v: NDArray, negative: NDArray, positive: NDArray) -> None:
-    """Turn the model in `positive` into its inverse, and fill `negative` with v over its square."""
-    for frame in range(len(v)):
-        for band in range(v.shape[1]):
-            inverse = np.float32(1) / positive[frame, band]
-            positive[frame, band] = inverse
-            negative[frame, band] = v[frame, band] * inverse * inverse
-
-
-def _weights(v: Array, h: Array, d: Array) -> Array:
-    weights = np.empty((2, *v.shape), np.float32)
-    np.matmul(h, d, out=weights[1])
-    _weigh(v, weights[0], weights[1])
-    return weights
-
-
-def _blocks(v: Array) -> list[slice]:
-    frames = max(1, _BLOCK_VALUES // v.shape[1])
-    return [slice(start, start + frames) for start in range(0, len(v), frames)]
-
-
-def activation_gradient(v: Array, h: Array, d: Array) -> Array:
-    """The negative and the positive part of the gradient by `h`, (2, *h.shape): equations 6.16 and 6.15."""
-    parts, transposed = np.empty((2, *h.shape), np.float32), np.ascontiguousarray(d.T)
-    for block in _blocks(v):
-        np.matmul(_weights(v[block], h[block], d), transposed, out=parts[:, block])
-    return parts
-
-
-def template_gradient(v: Array, h: Array, d: Array) -> Array:
-    """The same by `d`, (2, *d.shape). Times one factor of `d` it is that by the other: 6.17 to 6.20."""
-    parts = np.zeros((2, *d.shape), np.float32)
-    for block in _blocks(v):
-        parts += h[block].T @ _weights(v[block], h[block], d)
-    return parts
 
 
 def roughness(rows: Array) -> float:
@@ -92,9 +44,10 @@ def multiplicative(v: Array, h: Array, d: Array, iterations: int) -> None:
     """ISNMF/MU: algorithm 1 of C. Fevotte, N. Bertin and J.-L. Durrieu, "Nonnegative matrix factorization
     with the Itakura-Saito divergence" (2009).
     """
+    divergence = Divergence(v)
     for _ in range(iterations):
-        multiply(h, activation_gradient(v, h, d))
-        multiply(d, template_gradient(v, h, d))
+        multiply(h, divergence.by_activations(h, d))
+        multiply(d, divergence.by_templates(h, d))
         normalise(h, d)
 
 
