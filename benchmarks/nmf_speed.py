@@ -38,10 +38,11 @@ def _feed(stream: rtbss.Stream, audio: NDArray[np.float32]) -> None:
 
 def files(corpus: Path, components: int) -> None:
     mixture = _solos(corpus, 4, 0)
-    v = conditioned(thesis_spectrogram(RATE).push(mixture[:, 0]), 2)
+    # Scaled up, since scikit-learn clips small values at a fixed level.
+    v = 1e4 * conditioned(thesis_spectrogram(RATE).push(mixture[:, 0]), 2)
     rng = np.random.default_rng(0)
     h = rng.uniform(0.1, 1, (len(v), components)).astype(np.float32)
-    d = rng.uniform(0.1, 1, (components, v.shape[1])).astype(np.float32)
+    d = rng.uniform(0.1, 1, (components, v.shape[1])).astype(np.float32) * v.mean(axis=0)
 
     def peer(dtype: type) -> list[NDArray]:
         options = {"solver": "mu", "beta_loss": "itakura-saito", "tol": 0, "max_iter": classic.ITERATIONS}

@@ -105,13 +105,13 @@ class Components:
         """With the evidence added. A voice founds a component unless one of its source has its pitch, and
         a timbre whose cosine with its own is at least `likeness`.
         """
-        source, octaves, timbre = self.source, self.octaves, self._unit_timbre
-        rows = _homes(voices, source, octaves, timbre, likeness)
+        source, octaves = self.source, self.octaves
+        rows = _homes(voices, source, octaves, self._unit_timbre, likeness)
         while (rows < 0).any():
-            founder = np.where(rows < 0, evidence.seconds, -1).argmax(keepdims=True)
+            founder = np.where(rows < 0, evidence.seconds, -1).argmax(axis=0, keepdims=True)
             new = voices.source[founder], voices.octaves[founder], voices.timbre[founder]
             rows[(rows < 0) & (_homes(voices, *new, likeness) == 0)] = rows[founder] = len(source)
-            source, octaves, timbre = map(np.concatenate, zip((source, octaves, timbre), new, strict=True))
+            source, octaves = np.append(source, new[0]), np.append(octaves, new[1])
         interval = voices.octaves - octaves[rows]
         weights = (rows == np.arange(len(source))[:, None]) * evidence.seconds
         additions = {

@@ -103,6 +103,9 @@ class Divergence:
 
     def by_activations(self, h: Array, d: Array) -> Array:
         """The negative and the positive part of the gradient, (2, *h.shape): equations 6.16 and 6.15."""
+        if len(h) == 1:  # live; a single frame would fill only one lane
+            inverse = 1 / (h @ d)
+            return (np.concatenate([self.v * inverse * inverse, inverse]) @ d.T)[:, None]
         return self._parts(self._frame_strips, self.v.shape[::-1], d.T, h.T).swapaxes(1, 2)
 
     def by_templates(self, h: Array, d: Array) -> Array:

@@ -117,7 +117,8 @@ class IncrementalLearner:
         """The seconds that each frame counts for. Quiet and noise teach nothing, and make nothing fade."""
         elapsed = self._frame_seconds * float(_pitched(seen).sum())
         self._loudest = max(self._loudest * np.exp(-elapsed / _LOUDEST_SECONDS), float(seen.loudness.max()))
-        return _pitched(seen) * seen.loudness / np.float32(self._loudest + 1e-30) * self._frame_seconds
+        seconds = _pitched(seen) * seen.loudness / (self._loudest + 1e-30) * self._frame_seconds
+        return seconds.astype(np.float32)
 
     def _weights(self, posterior: Array, tracker: Tracker, worth: Array) -> Array:
         return tracker.marginals(posterior) * worth[:, None, None] * ~self.model.pinned[:, None]

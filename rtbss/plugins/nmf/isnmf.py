@@ -43,5 +43,5 @@ class Isnmf(MaskingPlugin):
         method = ClassicIsnmf(hz if on_bins else None, params["update"], params["components"] * self.outputs)
         new_learner = partial(RefittingLearner, method, self.outputs, len(hz), _WINDOW_FRAMES)
         self._assemble(
-            new_analysis, new_learner, DictionaryMasker(method), spectra_hz=hz, interval=0.5, delay=0.2
+            new_analysis, new_learner, DictionaryMasker(method), spectra_hz=hz, interval=1, delay=0.25
         )

@@ -68,7 +68,7 @@ class TriIsnmf(MaskingPlugin):
         method = ThesisTriIsnmf(hz, params["start"], params["smooth_resonance"], params["smooth_activation"])
         new_learner = partial(RefittingLearner, method, self.outputs, len(hz), _THESIS_WINDOW_FRAMES)
         self._assemble(
-            new_analysis, new_learner, DictionaryMasker(method), spectra_hz=hz, interval=0.75, delay=0.25
+            new_analysis, new_learner, DictionaryMasker(method), spectra_hz=hz, interval=1, delay=0.25
         )
 
     def _assemble_incremental(self) -> None:
