@@ -45,7 +45,7 @@ def scores(clean: NDArray, rng: np.random.Generator) -> list[float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpus", type=Path)
-    parser.add_argument("--runs", type=int, default=5)
+    parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     kinds: dict[str, Callable[[int, np.random.Generator], NDArray]] = {

@@ -86,7 +86,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--scenes", nargs="+", choices=SCENES, default=list(SCENES))
-    parser.add_argument("--runs", type=int, default=30, help="a fifth as many of the long scenes")
+    parser.add_argument("--runs", type=int, default=20, help="a fifth as many of the long scenes")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     for name in args.scenes:

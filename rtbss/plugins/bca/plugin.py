@@ -39,8 +39,8 @@ class Bca(Plugin):
                 "Ask for fewer sources, or use more channels."
             )
         self.hop = max(16, setup.samplerate // 500)
-        self.learn_interval = setup.samplerate // 2 * max(1, self.outputs // 2)
-        self.learn_delay = self.learn_interval // 2
+        self.learn_interval = setup.samplerate * self.outputs // 4
+        self.learn_delay = self.learn_interval * 2 // 3
         first_channel = np.zeros((self.outputs, setup.channels))
         first_channel[:, 0] = 1
         self._mixer = FadingMatrix(first_channel, setup.samplerate // 50)

@@ -5,7 +5,6 @@ from typing import Protocol
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
-from scipy.signal import get_window
 
 from rtbss.dsp.gammatone import Gammatones
 from rtbss.dsp.stft import hann
@@ -66,7 +65,7 @@ class Spectrogram:
 
 def thesis_spectrogram(samplerate: int) -> Spectrogram:
     """Sections 5.4.1 and 6.4.2: 1024-point Hamming frames at half overlap, whatever the rate."""
-    return Spectrogram(samplerate, get_window("hamming", 1024).astype(np.float32), 512, np.inf)
+    return Spectrogram(samplerate, np.hamming(1024).astype(np.float32), 512, np.inf)
 
 
 def fine_spectrogram(samplerate: int) -> Spectrogram:

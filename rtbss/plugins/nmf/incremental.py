@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.signal import lfilter
 
 from rtbss.plugins.nmf.arrays import Array, Indices, shares
 from rtbss.plugins.nmf.explanation import Explanation
@@ -31,8 +30,8 @@ class IncrementalMasker:
     def __init__(self, observer: Observer, sources: int, frame_seconds: float) -> None:
         self._observer = observer
         self.tracker = Tracker(sources, observer.slots)
-        self._decay = np.exp(-frame_seconds / _PRESENCE_SECONDS)
-        self._presence = np.zeros((1, sources))
+        self._speed = frame_seconds / _PRESENCE_SECONDS
+        self._presence = np.full(sources, _ABSENT, np.float32)
 
     def masks(self, magnitudes: Array, model: Repertoire) -> Array:
         """(frames, bins) to (frames, sources, bins). No frame's mask depends on a later frame."""
@@ -47,8 +46,10 @@ class IncrementalMasker:
         posterior = tracker.posterior(seen.candidates, model.profiles.affinity(seen), smooth=smooth)
         # What has no pitch, like a consonant or a hammer, goes to the sources that have just had one.
         voiced = (tracker.marginals(posterior) * seen.candidates.strength[:, None]).sum(axis=2)
-        presence, self._presence = lfilter([1 - self._decay], [1, -self._decay], voiced, 0, self._presence)
-        presence = presence.astype(np.float32)[:, :, None] + _ABSENT
+        presence = np.empty((*voiced.shape, 1), np.float32)
+        for frame, now in enumerate(voiced):
+            self._presence += self._speed * (now + _ABSENT - self._presence)
+            presence[frame, :, 0] = self._presence
         outlines = model.profiles.outlines @ self._observer.knots.basis
         masks = np.empty((len(posterior), *outlines.shape), np.float32)
         for frames in _stretches(len(masks)):

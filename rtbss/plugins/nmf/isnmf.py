@@ -12,6 +12,7 @@ from rtbss.plugins.nmf.refitting import DictionaryMasker, RefittingLearner
 
 _MAX_SOURCES = 8
 _WINDOW_FRAMES = 400
+_SECONDS_PER_VALUE = 7e-6  # that a lesson takes for each value of the templates, on a slow core
 
 
 class Isnmf(MaskingPlugin):
@@ -42,6 +43,13 @@ class Isnmf(MaskingPlugin):
         hz = new_analysis().hz
         method = ClassicIsnmf(hz if on_bins else None, params["update"], params["components"] * self.outputs)
         new_learner = partial(RefittingLearner, method, self.outputs, len(hz), _WINDOW_FRAMES)
+        work = params["components"] * self.outputs * len(hz) * (3 if params["update"] == "em" else 1)
+        delay = max(0.15, work * _SECONDS_PER_VALUE)
         self._assemble(
-            new_analysis, new_learner, DictionaryMasker(method), spectra_hz=hz, interval=1, delay=0.25
+            new_analysis,
+            new_learner,
+            DictionaryMasker(method),
+            spectra_hz=hz,
+            interval=max(1, 4 * delay),
+            delay=delay,
         )

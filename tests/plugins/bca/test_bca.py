@@ -62,7 +62,7 @@ def test_live_it_holds_its_order_and_follows_a_new_mixing_however_the_input_is_c
     mixture = np.concatenate([mixed(clean[: 3 * RATE]), mixed(clean[3 * RATE :], seed=2)])
     options = {"preset": "bca", "sources": 3, "params": {"bca.memory": 1}}
     outputs = live(mixture, RATE, block=1000, **options)
-    for span in (slice(RATE, 3 * RATE), slice(5 * RATE, None)):
+    for span in (slice(11_000, 3 * RATE), slice(42_000, None)):
         assert performance_index(clean[span], outputs[span]) < -30
     np.testing.assert_array_equal(live(mixture[: 2 * RATE], RATE, block=37, **options), outputs[: 2 * RATE])
 
