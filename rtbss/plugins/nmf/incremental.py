@@ -100,7 +100,7 @@ class IncrementalLearner:
         solo = Tracker(1, self._observer.slots)
         indifferent = np.zeros((len(magnitudes), 1, self._observer.slots), np.float32)
         posterior = solo.posterior(seen.candidates, indifferent, smooth=True)
-        worth = _pitched(seen) * seen.loudness / (seen.loudness.max() + 1e-30) * self._frame_seconds
+        worth = _fullness(seen, _loudest_pitch(seen)) * self._frame_seconds
         weights = np.zeros((len(magnitudes), len(self.model.pinned), self._observer.slots), np.float32)
         weights[:, [source]] = solo.marginals(posterior) * worth[:, None, None]
         if weights.sum() < _LEAST_EXAMPLE_SECONDS:
@@ -117,9 +117,8 @@ class IncrementalLearner:
     def _worth(self, seen: Observation) -> Array:
         """The seconds that each frame counts for. Quiet and noise teach nothing, and make nothing fade."""
         elapsed = self._frame_seconds * float(_pitched(seen).sum())
-        self._loudest = max(self._loudest * np.exp(-elapsed / _LOUDEST_SECONDS), float(seen.loudness.max()))
-        seconds = _pitched(seen) * seen.loudness / (self._loudest + 1e-30) * self._frame_seconds
-        return seconds.astype(np.float32)
+        self._loudest = max(self._loudest * np.exp(-elapsed / _LOUDEST_SECONDS), _loudest_pitch(seen))
+        return _fullness(seen, self._loudest) * self._frame_seconds
 
     def _weights(self, posterior: Array, tracker: Tracker, worth: Array) -> Array:
         return tracker.marginals(posterior) * worth[:, None, None] * ~self.model.pinned[:, None]
@@ -149,6 +148,16 @@ class IncrementalLearner:
 
 def _pitched(seen: Observation) -> Array:
     return np.interp(seen.candidates.strength.max(axis=1), _PITCHED, (0, 1)).astype(np.float32)
+
+
+def _loudest_pitch(seen: Observation) -> float:
+    """Only pitched frames set the scale, or one bang would make all that follows count for nothing."""
+    return float((_pitched(seen) * seen.loudness).max())
+
+
+def _fullness(seen: Observation, loudest: float) -> Array:
+    """From 0 to 1 for each frame: how pitched it is, times how near to `loudest`."""
+    return (_pitched(seen) * np.minimum(seen.loudness, loudest) / (loudest + 1e-30)).astype(np.float32)
 
 
 def _by_register(weights: Array, octaves: Array, pinned: np.ndarray) -> Array:

@@ -159,3 +159,10 @@ def test_real_voices_follow_their_examples(corpus):
     heard, clean = np.split(voices / voices.std(axis=0), [10 * RATE])
     outputs = rtbss.separate(mixed(clean), RATE, PRESET, examples={1: heard[:, :1], 2: heard[:, 1:]})
     assert pairwise_sdr(clean, outputs).diagonal().mean() > 5
+
+
+def test_a_bang_does_not_stop_the_learning():
+    bang = np.random.default_rng(0).normal(0, 30, (RATE // 4, 1)) * np.hanning(RATE // 4)[:, None]
+    with rtbss.Stream(RATE, 1, PRESET) as stream:
+        stream.process(np.concatenate([bang, mixed(duet(2))]))
+        assert stream.readings()[f"{PRESET}.convergence"].values.min() > 0.5
