@@ -2,7 +2,8 @@
 
 import struct
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -12,17 +13,28 @@ from rtbss.io.pieces import Audio
 Read = Callable[[int], bytes]
 """Gives up to that many bytes, and none only at the end."""
 
-SAMPLE_TYPES = (
-    "u8",
-    *(kind + order for kind in ("s16", "s24", "s32", "f32", "f64") for order in ("le", "be")),
-)
+_KINDS = ("s16", "s24", "s32", "s40", "s48", "s56", "s64", "f32", "f64")
+SAMPLE_TYPES = ("u8", *(kind + order for kind in _KINDS for order in ("le", "be")))
 MOST_CHANNELS = 64
 RATES = range(4_000, 384_001)
+MADE_UP_LENGTHS = range(0x7F000000, 1 << 32)  # sox, arecord and ffmpeg each write their own into a pipe
 RAW_ADVICE = "If it is raw PCM, give its format, as in --raw s16le,4,16000 (sample type, channels, rate)."
 
 _MOST_HEADER_BYTES = 1 << 24
-_MADE_UP_LENGTH = 0x7F000000  # sox, arecord and ffmpeg each have their own, all above this
 _READ_BYTES = 1 << 16
+_CHUNK_COST = 256  # counted for each chunk on top of its size, so that endless empty ones end too
+
+
+class BeyondLimits(UsageError):
+    """The format was understood, so no other decoder need be tried."""
+
+
+def check_limits(channels: int, samplerate: int) -> None:
+    if not 1 <= channels <= MOST_CHANNELS or samplerate not in RATES:
+        raise BeyondLimits(
+            f"{channels} channel(s) at {samplerate} Hz is beyond rtbss, which takes 1 to {MOST_CHANNELS} "
+            f"channels at {RATES[0]} to {RATES[-1]} Hz. Check the format, or convert it."
+        )
 
 
 @dataclass(frozen=True)
@@ -30,17 +42,15 @@ class PcmFormat:
     sample_type: str
     channels: int
     samplerate: int
+    spare_byte: Literal["", "top", "unknown"] = ""
+    """Of 24 bits in four bytes. The standard leaves the bottom one spare, and arecord the top one."""
 
     def __post_init__(self) -> None:
         if self.sample_type not in SAMPLE_TYPES:
             raise UsageError(
                 f"Unknown sample type {self.sample_type!r}. Use one of {', '.join(SAMPLE_TYPES)}."
             )
-        if not 1 <= self.channels <= MOST_CHANNELS or self.samplerate not in RATES:
-            raise UsageError(
-                f"{self.channels} channel(s) at {self.samplerate} Hz is beyond rtbss, which takes 1 to "
-                f"{MOST_CHANNELS} channels at {RATES[0]} to {RATES[-1]} Hz. Check the format, or convert it."
-            )
+        check_limits(self.channels, self.samplerate)
 
     @classmethod
     def parse(cls, text: str) -> "PcmFormat":
@@ -54,6 +64,17 @@ class PcmFormat:
     def sample_bytes(self) -> int:
         return int(self.sample_type[1:3]) // 8
 
+    @property
+    def frame_bytes(self) -> int:
+        return self.channels * self.sample_bytes
+
+    def settled(self, data: bytes) -> "PcmFormat":
+        """With its spare byte known, if these whole frames show it."""
+        if self.spare_byte != "unknown" or not (words := np.frombuffer(data, "<u4")).any():
+            return self
+        is_top = (words & 0xFF).any() and np.isin(words >> 24, (0, 0xFF)).all()
+        return replace(self, spare_byte="top" if is_top else "")
+
     def decoded(self, data: bytes) -> Audio:
         """Whole frames, as (frames, channels) from -1 to 1."""
         order, size = ">" if self.sample_type.endswith("be") else "<", self.sample_bytes
@@ -61,43 +82,86 @@ class PcmFormat:
             samples = np.frombuffer(data, np.uint8) / 128 - 1
         elif self.sample_type.startswith("f"):
             samples = np.frombuffer(data, f"{order}f{size}")
+        elif size in (2, 4, 8):
+            integers = np.frombuffer(data, f"{order}i{size}")
+            samples = (integers << 8 if self.spare_byte == "top" else integers) / 2.0 ** (8 * size - 1)
         else:
             narrow = np.frombuffer(data, np.uint8).reshape(-1, size)
-            wide = np.pad(narrow, ((0, 0), (4 - size, 0) if order == "<" else (0, 4 - size)))
-            samples = wide.view(f"{order}i4") / 2**31
+            wide = np.pad(narrow, ((0, 0), (8 - size, 0) if order == "<" else (0, 8 - size)))
+            samples = wide.view(f"{order}i8") / 2.0**63
         with np.errstate(over="ignore", invalid="ignore"):
             return samples.astype(np.float32).reshape(-1, self.channels)
 
 
+@dataclass(frozen=True)
+class WavHeader:
+    pcm: PcmFormat
+    data_bytes: int | None
+    """As claimed. None where the writer did not know."""
+    file_bytes: int
+    """As claimed."""
+
+
+def is_wav(start: bytes) -> bool:
+    """Judged by the first 12 bytes."""
+    return start[:4] in (b"RIFF", b"RIFX", b"RF64", b"BW64") and start[8:12] == b"WAVE"
+
+
 def read_header(read: Read) -> tuple[PcmFormat, int | None]:
-    """Read up to the samples. Returns their format, and their length in bytes if the header knows it."""
+    """Read a stream up to the samples. Returns their format, and their length in bytes if it is known."""
+    header = read_wav_header(read)
+    length = header.data_bytes
+    return header.pcm, None if length is None or length in MADE_UP_LENGTHS else length
+
+
+def read_wav_header(read: Read) -> WavHeader:
     start = _exactly(read, 12)
-    if start[:4] not in (b"RIFF", b"RIFX", b"RF64", b"BW64") or start[8:] != b"WAVE":
+    if not is_wav(start):
         raise UsageError(f"It has no WAV header. {RAW_ADVICE}")
-    order, found, passed = ">" if start[:4] == b"RIFX" else "<", None, 0
+    order = ">" if start[:4] == b"RIFX" else "<"
+    file_bytes = 8 + struct.unpack(f"{order}I", start[4:8])[0]
+    pcm, long_size, position, cost = None, None, 12, 0
     while True:
         name, size = struct.unpack(f"{order}4sI", _exactly(read, 8))
+        position += 8
         if name == b"data":
-            if found is None:
-                raise UsageError("Its WAV header has samples before their format. Write it again with sox.")
-            return found, size if 0 < size < _MADE_UP_LENGTH else None
-        passed += 256 + size
-        if passed > _MOST_HEADER_BYTES:
+            break
+        cost += _CHUNK_COST + size
+        if cost > _MOST_HEADER_BYTES:
             raise UsageError("Its WAV header claims over 16 MB before any sample. Write it again with sox.")
         body = _exactly(read, size + size % 2)
+        position += len(body)
         if name == b"fmt ":
-            found = _format(body, order)
+            pcm = _format(body, order)
+        elif name == b"ds64" and size >= 16:
+            riff_bytes, long_size = struct.unpack("<QQ", body[:16])
+            file_bytes = 8 + riff_bytes
+    if pcm is None:
+        raise UsageError("Its WAV header has samples before their format. Write it again with sox.")
+    if size == 0xFFFFFFFF:
+        size = long_size or None
+    elif size == 0 and not position + 8 <= file_bytes < MADE_UP_LENGTHS.start:
+        size = None  # unless the header counts a chunk after them, no samples means "not known yet"
+    return WavHeader(pcm, size, file_bytes)
 
 
 def _format(body: bytes, order: str) -> PcmFormat:
-    tag, channels, rate, _, stride = struct.unpack(f"{order}HHIIH", body.ljust(14, b"\0")[:14])
+    tag, channels, rate, _, stride, bits = struct.unpack(f"{order}HHIIHH", body.ljust(16, b"\0")[:16])
+    used_bits = bits
     if tag == 0xFFFE and len(body) >= 28:
-        (tag,) = struct.unpack(f"{order}I", body[24:28])
-    if tag not in (1, 3) or not channels or stride % channels:
-        raise UsageError("Its WAV header is damaged, or is not for PCM. Convert it with sox or ffmpeg.")
-    bits = 8 * stride // channels
-    sample_type = f"{'s' if tag == 1 else 'f'}{bits}{'le' if order == '<' else 'be'}"
-    return PcmFormat("u8" if (tag, bits) == (1, 8) else sample_type, channels, rate)
+        used_bits, _, tag = struct.unpack(f"{order}HII", body[18:28])
+        tag = tag & 0xFFFF or tag >> 16  # big-endian writers disagree on which half of the GUID has it
+    if tag not in (1, 3):
+        raise UsageError("It is a WAV that holds no plain PCM. Convert it with sox or ffmpeg.")
+    size = stride // channels if channels and not stride % channels else 0
+    sample_type = f"{'s' if tag == 1 else 'f'}{8 * size}{'le' if order == '<' else 'be'}"
+    sample_type = "u8" if (tag, size) == (1, 1) else sample_type
+    is_24_in_32 = sample_type == "s32le" and used_bits == 24
+    if sample_type not in SAMPLE_TYPES or ((bits + 7) // 8 != size and not is_24_in_32):
+        raise UsageError(
+            f"Its WAV header is damaged: {channels} channel(s) of {bits} bits in {stride} bytes. {RAW_ADVICE}"
+        )
+    return PcmFormat(sample_type, channels, rate, "unknown" if is_24_in_32 else "")
 
 
 def _exactly(read: Read, count: int) -> bytes:
@@ -111,11 +175,12 @@ def _exactly(read: Read, count: int) -> bytes:
 
 def read_samples(read: Read, pcm: PcmFormat, length: int | None = None) -> Iterator[Audio]:
     """The samples as they arrive, to the end of the stream or of `length` bytes."""
-    stride, rest = pcm.channels * pcm.sample_bytes, b""
+    stride, rest = pcm.frame_bytes, b""
     while length != 0 and (data := read(_READ_BYTES if length is None else min(length, _READ_BYTES))):
         length = None if length is None else length - len(data)
         data = rest + data
         whole = len(data) - len(data) % stride
         rest = data[whole:]
         if whole:
+            pcm = pcm.settled(data[:whole])
             yield pcm.decoded(data[:whole])

@@ -2,13 +2,14 @@
 
 import tempfile
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rtbss.errors import Fault
 
-_IN_MEMORY_BYTES = 1 << 26
+_IN_MEMORY_BYTES = 1 << 24
 
 
 class Spool:
@@ -27,6 +28,7 @@ class Spool:
     def _append(self, piece: NDArray[np.float32]) -> None:
         try:
             self._file.write(piece.tobytes())
+            self._file.flush()  # or a full disk would show only at some later read
         except OSError as error:
             raise Fault(
                 f"Cannot write to {tempfile.gettempdir()}: {error.strerror}. Free space there, or set TMPDIR."
@@ -45,4 +47,5 @@ class Spool:
         return audio
 
     def close(self) -> None:
-        self._file.close()
+        with suppress(OSError):  # it tries again to write what did not fit
+            self._file.close()

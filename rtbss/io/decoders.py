@@ -1,0 +1,228 @@
+"""Gets the samples out of one file, with the first that can: our reader of PCM, libsndfile, ffmpeg."""
+
+import os
+import shutil
+import stat
+import subprocess
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+import soundfile
+
+from rtbss.errors import Fault, UsageError
+from rtbss.io.pcm import (
+    MADE_UP_LENGTHS,
+    RAW_ADVICE,
+    BeyondLimits,
+    PcmFormat,
+    WavHeader,
+    check_limits,
+    is_wav,
+    read_header,
+    read_samples,
+    read_wav_header,
+)
+from rtbss.io.pieces import Audio
+from rtbss.io.slices import Sliceable
+from rtbss.io.spool import Spool
+
+_EXACTLY_SEEKABLE = ("PCM_", "FLOAT", "DOUBLE", "ULAW", "ALAW")
+_HEADERLESS_SUFFIXES = (".raw", ".pcm")
+_PIECE = 1 << 10  # at most this much is lost before the damage in a compressed file
+_SCAN_FRAMES = 1 << 14
+_WAV_LIMIT = 1 << 32
+
+
+class Decoder:
+    def __init__(self, path: Path, opened: ExitStack) -> None:
+        """What has to stay open for the samples to be read is left on `opened`."""
+        self.warnings: list[str] = []
+        """Each follows the file's name."""
+        self._path, self._opened = path, opened
+        self._file: BinaryIO = opened.enter_context(path.open("rb"))
+        self._status = os.fstat(self._file.fileno())
+
+    def decode(self, raw: PcmFormat | None) -> tuple[int, Sliceable]:
+        """The sample rate and the samples."""
+        file = self._file
+        if not stat.S_ISREG(self._status.st_mode):
+            pcm, length = (raw, None) if raw else read_header(file.read)
+            return pcm.samplerate, self._spooled(read_samples(file.read, pcm, length))
+        if not self._status.st_size:
+            raise UsageError("The file is empty. Check the recording.")
+        try:
+            header = read_wav_header(file.read)
+        except UsageError as error:
+            if raw is not None:
+                return raw.samplerate, _Pcm(self._path, file, raw, 0, self._status.st_size)
+            return self._by_other_means(error)
+        if raw is not None:
+            self.warnings.append("has a WAV header, which is used in place of --raw.")
+        start = file.tell()
+        return header.pcm.samplerate, _Pcm(self._path, file, header.pcm, start, self._length(header, start))
+
+    def _length(self, header: WavHeader, start: int) -> int:
+        """The bytes of samples that are really there, whatever the header claims."""
+        claimed, present = header.data_bytes, self._status.st_size - start
+        per_second = header.pcm.frame_bytes * header.pcm.samplerate
+        if claimed is None:
+            return present
+        if header.file_bytes == self._status.st_size and claimed <= present:
+            return claimed
+        if present - claimed >= _WAV_LIMIT and not (self._status.st_size - header.file_bytes) % _WAV_LIMIT:
+            return claimed + (present - claimed) // _WAV_LIMIT * _WAV_LIMIT  # its writer's count wrapped
+        if claimed in MADE_UP_LENGTHS:
+            return present
+        if claimed > present:
+            self._cut_short(present / per_second, claimed / per_second)
+            return present
+        spare, ends_there = present - claimed, header.file_bytes <= start + claimed + 1
+        if ends_there and spare > header.pcm.frame_bytes and not self._has_tag_at(start + claimed):
+            self.warnings.append(f"holds {spare / per_second:.3g} s more than its header says.")
+            return present  # its recorder died before it updated the header
+        return claimed
+
+    def _has_tag_at(self, position: int) -> bool:
+        """Whether a chunk or an ID3 tag starts there, or after a byte of padding."""
+        self._file.seek(position)
+        start = self._file.read(9)
+        for data in (start, start[1:]):
+            fits = int.from_bytes(data[4:8], "little") <= self._status.st_size - position
+            if data.startswith((b"ID3", b"TAG")) or (data[:4].rstrip().isalnum() and fits):
+                return True
+        return False
+
+    def _cut_short(self, seconds: float, claimed: float) -> None:
+        self.warnings.append(f"is cut short: it holds {seconds:.4g} s of the {claimed:.4g} s that it claims.")
+
+    def _by_other_means(self, wav_error: UsageError) -> tuple[int, Sliceable]:
+        if isinstance(wav_error, BeyondLimits):
+            raise wav_error
+        self._file.seek(0)
+        claims_wav = is_wav(self._file.read(12))
+        # Decoders that guess can take raw samples for MP3, and would give noise without a word.
+        if self._path.suffix.lower() in _HEADERLESS_SUFFIXES and not claims_wav:
+            raise UsageError(f"It has no header. {RAW_ADVICE}")
+        if decoded := self._by_libsndfile() or self._by_ffmpeg():
+            return decoded
+        if claims_wav:
+            raise wav_error
+        if shutil.which("ffmpeg") is None:
+            raise UsageError(f"Its format is unknown. For M4A and the like, install ffmpeg. {RAW_ADVICE}")
+        raise UsageError(f"It is damaged, or holds no audio in any known format. {RAW_ADVICE}")
+
+    def _by_libsndfile(self) -> tuple[int, Sliceable] | None:
+        try:
+            # It owns this descriptor, and closes it on failure too. A name could be one that it cannot open.
+            descriptor = os.open(self._path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
+            sound = self._opened.enter_context(_Sound(descriptor))
+        except soundfile.SoundFileError:
+            return None
+        check_limits(sound.channels, sound.samplerate)
+        if sound.subtype.startswith(_EXACTLY_SEEKABLE) and sound.format != "FLAC":
+            return sound.samplerate, _Seekable(self._path, sound)
+        samples = self._spooled(_as_far_as_readable(sound))  # its length may be a lie, and its seeks inexact
+        if not len(samples):
+            return None
+        if sound.format == "FLAC" and len(samples) < sound.frames < 1 << 36:  # more stands for "unknown"
+            self._cut_short(len(samples) / sound.samplerate, sound.frames / sound.samplerate)
+        return sound.samplerate, samples
+
+    def _by_ffmpeg(self) -> tuple[int, Sliceable] | None:
+        if shutil.which("ffmpeg") is None:
+            return None
+        # Only local files, so that a playlist in disguise cannot make it fetch anything.
+        command = [
+            "ffmpeg",
+            "-nostdin",
+            "-v",
+            "quiet",
+            "-protocol_whitelist",
+            "file",
+            "-i",
+            f"file:{self._path}",
+        ]
+        command += ["-map", "0:a:0", "-c:a", "pcm_f32le", "-f", "wav", "-"]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as ffmpeg:
+            assert ffmpeg.stdout is not None
+            try:
+                pcm, _ = read_header(ffmpeg.stdout.read)
+                samples = self._spooled(read_samples(ffmpeg.stdout.read, pcm))
+                if ffmpeg.wait():
+                    self.warnings.append(
+                        f"is damaged: ffmpeg gave up after {len(samples) / pcm.samplerate:.4g} s."
+                    )
+            except BeyondLimits:
+                raise
+            except UsageError:
+                return None
+            finally:
+                ffmpeg.kill()
+        return (pcm.samplerate, samples) if len(samples) else None
+
+    def _spooled(self, pieces: Iterable[Audio]) -> Spool:
+        return self._opened.enter_context(closing(Spool(pieces)))
+
+
+class _Sound(soundfile.SoundFile):
+    def seekable(self) -> bool:
+        """Or soundfile would seek after every read, which restarts an MP3's decoder and alters samples."""
+        return False
+
+
+def _as_far_as_readable(sound: soundfile.SoundFile) -> Iterator[Audio]:
+    with suppress(soundfile.SoundFileError):  # a truncated file ends in an error
+        while len(piece := sound.read(_PIECE, "float32", always_2d=True)):
+            yield piece
+
+
+def _unreadable(path: Path, cause: object) -> Fault:
+    return Fault(f"Cannot read {path} any further: {cause}. Check its disk.")
+
+
+class _Pcm:
+    """`length` bytes of samples from `start` on, read in place."""
+
+    def __init__(self, path: Path, file: BinaryIO, pcm: PcmFormat, start: int, length: int) -> None:
+        self._path, self._file, self._pcm, self._start = path, file, pcm, start
+        self._frames = length // pcm.frame_bytes
+        for first in range(0, self._frames, _SCAN_FRAMES):
+            if self._pcm.spare_byte != "unknown":
+                break
+            self._pcm = pcm.settled(self._bytes(slice(first, first + _SCAN_FRAMES)))
+
+    def __len__(self) -> int:
+        return self._frames
+
+    def __getitem__(self, frames: slice) -> Audio:
+        return self._pcm.decoded(self._bytes(frames))
+
+    def _bytes(self, frames: slice) -> bytes:
+        start, stop, _ = frames.indices(self._frames)
+        count = max(stop - start, 0) * self._pcm.frame_bytes
+        try:
+            self._file.seek(self._start + start * self._pcm.frame_bytes)
+            data = self._file.read(count)
+        except OSError as error:
+            raise _unreadable(self._path, error.strerror) from error
+        if len(data) < count:
+            raise _unreadable(self._path, "it has become shorter")
+        return data
+
+
+class _Seekable:
+    def __init__(self, path: Path, file: soundfile.SoundFile) -> None:
+        self._path, self._file = path, file
+
+    def __len__(self) -> int:
+        return int(self._file.frames)
+
+    def __getitem__(self, frames: slice) -> Audio:
+        start, stop, _ = frames.indices(len(self))
+        try:
+            self._file.seek(start)
+            return self._file.read(max(stop - start, 0), "float32", always_2d=True)
+        except soundfile.SoundFileError as error:
+            raise _unreadable(self._path, error) from error
