@@ -1,11 +1,12 @@
 """`rtbss presets`."""
 
+import sys
 from typing import Annotated
 
 from typer import Argument
 
 from rtbss.cli import options
-from rtbss.cli.terminal import print_json, print_table
+from rtbss.cli.terminal import print_json, print_table, say
 
 
 def presets(
@@ -13,7 +14,7 @@ def presets(
     as_json: options.Json = False,
 ) -> None:
     """List the presets."""
-    from rtbss.host.presets import as_toml, built_in_descriptions, load_preset
+    from rtbss.host.presets import as_toml, built_in_descriptions, notices, preview_preset
 
     if name is None:
         descriptions = built_in_descriptions()
@@ -22,9 +23,11 @@ def presets(
         else:
             print_table(descriptions.items())
         return
-    preset = load_preset(name)
+    preset = preview_preset(name)  # looking at a stranger's preset must not run it
+    for notice in notices(preset):
+        say(f"If you use it: {notice}")
     if as_json:
         chain = [{"plugin": step.plugin, "id": step.id, "params": dict(step.params)} for step in preset.chain]
         print_json({"name": preset.name, "description": preset.description, "chain": chain})
     else:
-        print(as_toml(preset), end="")
+        sys.stdout.buffer.write(as_toml(preset).encode(errors="replace"))  # TOML is UTF-8 in any locale

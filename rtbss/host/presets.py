@@ -1,24 +1,23 @@
 """Presets: a chain of plugins with their parameters, stored as TOML."""
 
-import codecs
 import os
-import tomllib
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from importlib import resources
 from pathlib import Path
-from typing import Any
 
 import tomli_w
 
 from rtbss.errors import Fault, UsageError, unknown
-from rtbss.host.parameters import checked_value, find_parameter, split_key
+from rtbss.host.parameters import checked_value, find_parameter, shown, split_key
+from rtbss.host.references import Reference
 from rtbss.host.registry import load_plugin
+from rtbss.host.toml_text import MAX_BYTES, decode_toml
 from rtbss.io.atomic import replacing
 from rtbss.plugin import Value
 
 FORMAT = 1
-MAX_BYTES = 1 << 20
 MAX_CHAIN_LENGTH = 32
 
 
@@ -47,6 +46,8 @@ class Preset:
 
     def with_params(self, params: Mapping[str, object] | None) -> "Preset":
         """The preset with values from "plugin.parameter" keys laid over its own."""
+        if not isinstance(params, Mapping | None):
+            raise UsageError(f'params must be like {{"plugin.parameter": value}}, not {shown(params)}.')
         steps = {step.id: step for step in self.chain}
         for key, value in (params or {}).items():
             step_id, name = split_key(key)
@@ -63,17 +64,21 @@ def preset_names() -> list[str]:
 
 def built_in_descriptions() -> dict[str, str]:
     """Without loading any plugin."""
-    return {name: _decode(_built_in(name))["description"] for name in preset_names()}
+    return {name: decode_toml(_built_in(name))["description"] for name in preset_names()}
 
 
 def _built_in(name: str) -> bytes:
     return resources.files("rtbss.presets").joinpath(f"{name}.toml").read_bytes()
 
 
-def as_toml(preset: Preset) -> str:
+def as_toml(preset: Preset, folder: Path | None = None) -> str:
+    """With `folder`, where the text will be kept, the paths of plugins inside it are relative."""
     tables = [tomli_w.dumps({"format": FORMAT, "description": preset.description})]
     for step in preset.chain:
-        entry = {"plugin": step.plugin} | ({"id": step.id} if step.id != step.plugin else {})
+        reference = Reference.parse(step.plugin)
+        entry = {"plugin": str(reference if folder is None else reference.seen_from(folder))}
+        if step.id != reference.short_name:
+            entry["id"] = step.id
         params = f"\n[chain.params]\n{tomli_w.dumps(dict(step.params))}" if step.params else ""
         tables.append(f"[[chain]]\n{tomli_w.dumps(entry)}{params}")
     return "\n".join(tables)
@@ -82,74 +87,92 @@ def as_toml(preset: Preset) -> str:
 def save_preset(preset: Preset, path: Path) -> None:
     try:
         with replacing(path) as file:
-            file.write(as_toml(preset).encode(errors="replace"))
+            file.write(as_toml(preset, path.parent).encode(errors="replace"))
     except OSError as error:
         raise Fault(f"Cannot write the preset {path}: {error.strerror}. Choose another place.") from error
 
 
 def load_preset(preset: str | os.PathLike[str] | Preset) -> Preset:
-    """A built-in preset by name, or the user's own by path."""
-    if isinstance(preset, Preset):
-        return preset
-    if not isinstance(preset, str | os.PathLike):
-        raise UsageError(f"preset must be a name or the path of a TOML file, not {preset!r}.")
+    """A built-in preset by name, or the user's own by path. Loads its plugins, to check their parameters."""
+    return preset if isinstance(preset, Preset) else _read(preset, run_outside_code=True)
+
+
+def preview_preset(preset: str | os.PathLike[str]) -> Preset:
+    """Runs no Python file or native library that the preset names, so their parameters are unchecked."""
+    return _read(preset, run_outside_code=False)
+
+
+def notices(preset: Preset) -> list[str]:
+    """A sentence for each Python file or native library that the preset runs."""
+    found = (Reference.parse(step.plugin).notice for step in preset.chain)
+    return list(dict.fromkeys(filter(None, found)))
+
+
+def _read(preset: object, *, run_outside_code: bool) -> Preset:
+    if not isinstance(preset, str | os.PathLike) or "\0" in str(preset):
+        raise UsageError(f"preset must be a name or the path of a TOML file, not {shown(preset)}.")
     if isinstance(preset, str) and preset in preset_names():
-        return _parse(_built_in(preset), preset)
+        return _checked(_parse(_built_in(preset), preset, Path()), run_outside_code)
     path = Path(preset)
     if path.suffix == "" and len(path.parts) <= 1 and not os.path.isfile(path):  # noqa: PTH113 (never raises)
         raise unknown("preset", str(preset), preset_names())
     try:
         with path.open("rb") as file:
-            return _parse(file.read(MAX_BYTES + 1), path.stem)
+            return _checked(_parse(file.read(MAX_BYTES + 1), path.stem, path.parent), run_outside_code)
     except OSError as error:
         raise UsageError(f"Cannot read the preset {path}: {error.strerror}. Check the path.") from error
     except UsageError as error:
         raise UsageError(f"Bad preset {path}: {error}") from error
 
 
-def _parse(data: bytes, name: str) -> Preset:
-    table = _decode(data)
+def _checked(preset: Preset, run_outside_code: bool) -> Preset:
+    chain = tuple(
+        step.with_params(step.params) if run_outside_code or not Reference.parse(step.plugin).notice else step
+        for step in preset.chain
+    )
+    return replace(preset, chain=chain)
+
+
+def _parse(data: bytes, name: str, folder: Path) -> Preset:
+    table = decode_toml(data)
     version = table.get("format", FORMAT)
-    if version != FORMAT:
-        raise UsageError(f"It has format {version!r} and this rtbss reads format {FORMAT}. Upgrade rtbss.")
+    if isinstance(version, int) and version != FORMAT:
+        cure = "Upgrade rtbss." if version > FORMAT else f"Write format = {FORMAT}."
+        raise UsageError(f"It has format {shown(version)} and this rtbss reads format {FORMAT}. {cure}")
     _check_keys(table, {"format": int, "description": str, "chain": list})
     entries = table.get("chain", [])
     if not 1 <= len(entries) <= MAX_CHAIN_LENGTH:
         raise UsageError(f'It needs 1 to {MAX_CHAIN_LENGTH} [[chain]] tables, each with plugin = "NAME".')
-    chain = tuple(_step(entry) for entry in entries)
+    chain = tuple(_step(entry, folder) for entry in entries)
     ids = [step.id for step in chain]
     for step_id in ids:
         if ids.count(step_id) > 1:
-            raise UsageError(f'{step_id!r} is in the chain twice. Give each its own id = "NAME".')
+            raise UsageError(f'{shown(step_id)} is in the chain twice. Give each its own id = "NAME".')
     return Preset(name, table.get("description", ""), chain)
 
 
-def _decode(data: bytes) -> dict[str, Any]:
-    if len(data) > MAX_BYTES:
-        raise UsageError("It is over 1 MB. A preset is a short TOML file; see `rtbss presets room`.")
-    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        return tomllib.loads(data.decode("utf-16" if is_utf16 else "utf-8-sig"))
-    except UnicodeDecodeError as error:
-        raise UsageError(f"Byte {error.start} is not UTF-8 text. Save the file as UTF-8.") from error
-    except (ValueError, RecursionError) as error:
-        raise UsageError(f"It is not TOML: {error}. `rtbss presets room` prints an example.") from error
-
-
-def _step(entry: object) -> Step:
+def _step(entry: object, folder: Path) -> Step:
     if isinstance(entry, dict):
-        _check_keys(entry, {"plugin": str, "id": str, "params": dict})
-        if "plugin" in entry:
-            return Step(entry["plugin"], entry.get("id") or entry["plugin"]).with_params(
-                entry.get("params", {})
+        _check_keys(entry, {"plugin": str, "id": str, "params": dict}, " Parameters go under [chain.params].")
+    if not (isinstance(entry, dict) and "plugin" in entry):
+        raise UsageError('Each [[chain]] table needs plugin = "NAME".')
+    if "id" in entry and not re.fullmatch(r"[^\s=]([^=]*[^\s=])?", entry["id"]):
+        raise UsageError(f"--set could not name the id {shown(entry['id'])}. Use a word with no = in it.")
+    params = entry.get("params", {})
+    for key, value in params.items():
+        if not isinstance(value, Value) or (isinstance(value, int) and value.bit_length() > 64):
+            raise UsageError(
+                f"The parameter {shown(key)} must be a number, true, false or text, not {shown(value)}. "
+                "Under [chain.params], write name = value, without the plugin's name."
             )
-    raise UsageError('Each [[chain]] table needs plugin = "NAME".')
+    reference = Reference.parse(entry["plugin"].strip()).anchored(folder)
+    return Step(str(reference), entry.get("id", reference.short_name), params)
 
 
-def _check_keys(table: Mapping[str, object], kinds: Mapping[str, type]) -> None:
+def _check_keys(table: Mapping[str, object], kinds: Mapping[str, type], advice: str = "") -> None:
     words = {int: "a whole number", str: "text in quotes", list: "written as [[chain]]", dict: "a table"}
     for key, value in table.items():
         if key not in kinds:
-            raise unknown("key", key, kinds)
+            raise UsageError(f"{unknown('key', key, kinds)}{advice}")
         if not isinstance(value, kinds[key]):
-            raise UsageError(f"{key!r} must be {words[kinds[key]]}, not {value!r}.")
+            raise UsageError(f"{key!r} must be {words[kinds[key]]}, not {shown(value)}.")
