@@ -1,15 +1,17 @@
 """`rtbss plugins`."""
 
-from dataclasses import asdict
-from typing import Any
+from dataclasses import asdict, astuple
+from typing import Annotated, Any
 
 import typer
 
 from rtbss.cli import options
-from rtbss.cli.terminal import print_json, printable
-from rtbss.errors import Error
+from rtbss.cli.terminal import print_json, print_table, printable
+from rtbss.errors import Error, Fault
 
 app = typer.Typer(rich_markup_mode=None)
+
+Name = Annotated[str, typer.Argument(help="An installed plugin, FILE.py[:CLASS] or ladspa:LIBRARY[:LABEL].")]
 
 
 @app.callback(invoke_without_command=True)
@@ -19,32 +21,79 @@ def plugins(context: typer.Context, as_json: options.Json = False) -> None:
         return
     from rtbss.host.registry import plugin_names
 
-    described = [_described(name) for name in plugin_names()]
+    described: list[dict[str, Any]] = []
+    for name in plugin_names():
+        try:
+            described.append(_described(name))
+        except Error as error:
+            described.append({"name": name, "error": str(error), "parameters": []})
     if as_json:
         print_json(described)
-        return
-    for plugin in described:
-        print(printable(f"{plugin['name']}: {plugin.get('error') or plugin['description']}"))
-        for parameter in plugin["parameters"]:
-            print(
-                printable(
-                    f"  {plugin['name']}.{parameter['name']}{_setting(parameter)}\n      {parameter['help']}"
-                )
+    else:
+        for plugin in described:
+            _print(plugin)
+
+
+@app.command()
+def show(name: Name, as_json: options.Json = False) -> None:
+    """List the parameters of one plugin, Python file or LADSPA effect."""
+    (print_json if as_json else _print)(_described(name))
+
+
+@app.command()
+def check(
+    name: Name,
+    rate: Annotated[int | None, typer.Option(metavar="HZ", help="The sample rate to check at.")] = None,
+    channels: Annotated[int | None, typer.Option(metavar="N", help="How many channels to give it.")] = None,
+    sources: Annotated[int | None, typer.Option(metavar="N", help="How many sources to ask for.")] = None,
+    params: options.Set = None,
+    as_json: options.Json = False,
+) -> None:
+    """Hold a plugin to the contract: block size, latency, reset, finite output and load."""
+    from rtbss.host.conformance import accepted_setup, check_plugin
+    from rtbss.host.presets import Preset, Step
+    from rtbss.host.references import Reference
+    from rtbss.host.registry import load_plugin
+
+    load_plugin(name)  # a wrong name is the first thing to say
+    alone = Preset(name, "", (Step(name, Reference.parse(name).short_name),))
+    (step,) = alone.with_params(options.parse_params(params)).chain
+    setup = accepted_setup(step, rate, channels, sources)
+    findings = check_plugin(step, setup)
+    if as_json:
+        print_json({"name": name, "setup": asdict(setup), "findings": [asdict(one) for one in findings]})
+    else:
+        print(
+            printable(
+                f"{name}: {setup.channels} channel(s), {setup.sources} source(s), {setup.samplerate} Hz"
             )
+        )
+        print_table(astuple(finding) for finding in findings)
+    if failed := [finding.check for finding in findings if finding.verdict == "fail"]:
+        raise Fault(f"Plugin {name!r} breaks the contract: {', '.join(failed)}.")
 
 
 def _described(name: str) -> dict[str, Any]:
     from rtbss.host.parameters import describe_values
+    from rtbss.host.references import Reference
     from rtbss.host.registry import load_plugin, summary
 
-    try:
-        plugin = load_plugin(name)
-    except Error as error:
-        return {"name": name, "error": str(error), "parameters": []}
+    plugin = load_plugin(name)
     parameters = [
         asdict(parameter) | {"takes": describe_values(parameter)} for parameter in plugin.parameters
     ]
-    return {"name": name, "description": summary(plugin), "parameters": parameters}
+    return {
+        "name": Reference.parse(name).short_name,
+        "description": summary(plugin),
+        "parameters": parameters,
+    }
+
+
+def _print(plugin: dict[str, Any]) -> None:
+    print(printable(f"{plugin['name']}: {plugin.get('error') or plugin['description']}"))
+    for parameter in plugin["parameters"]:
+        print(printable(f"  {plugin['name']}.{parameter['name']}{_setting(parameter)}"))
+        print(printable(f"      {parameter['help']}"))
 
 
 def _setting(parameter: dict[str, Any]) -> str:
