@@ -39,15 +39,18 @@ def delay(preset: str, rate: int) -> str:
     clicks[rate // 2 :: rate // 2] = 0.5
     frozen = ["--set", "room.freeze=true"] * (preset == "room")  # the filter runs, but keeps the clicks
     command = [*LIVE, "--monitor", "pulse", "--preset", preset, "--duration", "14", *frozen]
-    with VirtualAudio(4, rate) as audio, ThreadPoolExecutor(2) as pool:
-        with subprocess.Popen(command, env=audio.environment, stderr=subprocess.PIPE, text=True) as run:
-            assert run.stderr is not None
-            run.stderr.readline()
-            time.sleep(3)
-            listeners = [pool.submit(arrivals, audio, sink, 9) for sink in ("array", "speakers")]
-            audio.play(clicks)
-            sent, heard = (np.array(listener.result()) for listener in listeners)
-            status = run.stderr.read().splitlines()[-1]
+    with (
+        VirtualAudio(4, rate) as audio,
+        ThreadPoolExecutor(2) as pool,
+        subprocess.Popen(command, env=audio.environment, stderr=subprocess.PIPE, text=True) as run,
+    ):
+        assert run.stderr is not None
+        run.stderr.readline()
+        time.sleep(3)
+        listeners = [pool.submit(arrivals, audio, sink, 9) for sink in ("array", "speakers")]
+        audio.play(clicks)
+        sent, heard = (np.array(listener.result()) for listener in listeners)
+        status = run.stderr.read().splitlines()[-1]
     delays = 1000 * (heard - sent[np.searchsorted(sent, heard) - 1])
     return f"{preset}: {np.median(delays):.1f} ms, from {len(heard)} of {len(sent)} clicks ({status})"
 
