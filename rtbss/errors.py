@@ -19,7 +19,7 @@ class Fault(Error):
 def unknown(kind: str, name: str, known: Iterable[str]) -> UsageError:
     """The error for a name that is not among `known`, with the nearest one that is."""
     names = sorted(known)
-    nearest = get_close_matches(name, names, n=1)
+    nearest = get_close_matches(name, names, n=1) or get_close_matches(name.lower(), names, n=1)
     guess = f" Did you mean {nearest[0]!r}?" if nearest else ""
     offer = f"Choose from: {', '.join(names)}." if names else "There are none."
     return UsageError(f"Unknown {kind} {name!r}.{guess} {offer}")

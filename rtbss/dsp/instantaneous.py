@@ -31,6 +31,16 @@ def in_previous_order(separating: Matrix, previous: Matrix, covariance: Matrix) 
     return linear_sum_assignment(likeness, maximize=True)[1]
 
 
+def unit_rows(matrix: Matrix) -> Matrix:
+    return matrix / np.linalg.norm(matrix, axis=1, keepdims=True).clip(1e-300)
+
+
+def pulled_apart(matrix: Matrix, least: float) -> Matrix:
+    """Unit rows with no singular value under about `least`: a new source can leave them nearly parallel."""
+    left, values, right = np.linalg.svd(unit_rows(matrix))
+    return unit_rows(left * values.clip(least) @ right)
+
+
 class Leveller:
     """Gives each output the level and sign that its source has in the first channel.
 

@@ -47,7 +47,7 @@ def accepted_setup(step: Step, samplerate: int | None, channels: int | None, sou
     refusals = []
     for setup in dict.fromkeys(setups):
         try:
-            _started(step, setup).close()
+            Stage(step, setup).close()
         except UsageError as refusal:
             refusals.append(refusal)
         else:
@@ -76,29 +76,11 @@ def check_plugin(step: Step, setup: Setup) -> list[Finding]:
     return [blocks, _latency(first.stage, signal, out), reset, finite, first.load(len(signal))]
 
 
-def _started(step: Step, setup: Setup) -> Stage:
-    try:
-        stage = Stage(step, setup)
-        counts = {
-            name: getattr(stage.plugin, name) for name in ("outputs", "hop", "latency", "learn_interval")
-        }
-        if not all(isinstance(count, int | np.integer) and count >= 0 for count in counts.values()):
-            raise ValueError(f"it has {counts}")
-        if stage.plugin.setup != setup or not counts["outputs"]:
-            raise ValueError("it changed its setup, or has no output")
-    except (AttributeError, TypeError, ValueError) as error:
-        raise Fault(
-            f"Plugin {step.id!r} is not set up: {error}. Its __init__ must call "
-            "super().__init__(setup, params), and set outputs, hop and latency to whole numbers."
-        ) from error
-    return stage
-
-
 class _Trial:
     """One plugin from start to close, with the processor time of its two sides."""
 
     def __init__(self, step: Step, setup: Setup) -> None:
-        self.stage = _started(step, setup)
+        self.stage = Stage(step, setup)
         self._seconds = self._learning_seconds = 0.0
         self._learn = self.stage.plugin.learn
         self.stage.plugin.learn = self._timed_learn  # type: ignore[method-assign]

@@ -33,6 +33,13 @@ class Stage:
         params = {parameter.name: parameter.default for parameter in kind.parameters} | dict(self.step.params)
         with self.blamed(refusals=True):
             plugin = kind(setup, MappingProxyType(params))
+        counts = [getattr(plugin, name, None) for name in ("outputs", "hop", "latency", "learn_interval")]
+        is_whole = all(isinstance(count, int | np.integer) and count >= 0 for count in counts)
+        if not (is_whole and counts[0] and getattr(plugin, "setup", None) == setup):
+            raise Fault(
+                f"Plugin {self.step.id!r} is not set up. Its __init__ must call "
+                "super().__init__(setup, params), and set outputs, hop and latency to whole numbers."
+            )
         if plugin.learn_interval and not plugin.hop:
             raise Fault(f"Plugin {self.step.id!r} has a learn_interval but no hop. Tell its author.")
         return plugin

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtbss.dsp.instantaneous import Leveller, Matrix, in_previous_order, whitening
+from rtbss.dsp.instantaneous import Leveller, Matrix, in_previous_order, pulled_apart, whitening
 from rtbss.plugins.bca.contrast import FROM_AFAR, FROM_NEARBY, contrast, maximise
 
 _CLEARLY_BETTER = 1e-3
@@ -36,7 +36,7 @@ class BcaLearner:
             return None
         white, colour = whitening(covariance, self._sources)
         z, identity = white @ centred, np.eye(self._sources)
-        start = identity if self._matrix is None else _well_conditioned(self._matrix @ colour)
+        start = identity if self._matrix is None else pulled_apart(self._matrix @ colour, 0.05)
         b = maximise(start, z, FROM_AFAR if self._matrix is None else FROM_NEARBY)
         value = contrast(b, z)
         for _ in range(restarts):
@@ -47,10 +47,3 @@ class BcaLearner:
         self._matrix = self._leveller.scaled(b @ white, covariance)
         change = 1 - np.einsum("ij,ij->i", b, start) ** 2
         return Model(self._matrix, value, np.interp(np.log10(change.clip(1e-12)), (-4, -1), (1, 0)))
-
-
-def _well_conditioned(b: Matrix) -> Matrix:
-    """`b` with unit rows, pulled apart if they are nearly parallel."""
-    left, values, right = np.linalg.svd(b / np.linalg.norm(b, axis=1, keepdims=True).clip(1e-300))
-    b = left * values.clip(0.05) @ right
-    return b / np.linalg.norm(b, axis=1, keepdims=True)

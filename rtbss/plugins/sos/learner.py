@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtbss.dsp.instantaneous import Leveller, Matrix, in_previous_order, whitening
+from rtbss.dsp.instantaneous import Leveller, Matrix, in_previous_order, pulled_apart, unit_rows, whitening
 from rtbss.plugins.sos import contrast
 
 # The paper drops windows that are nearly singular. They say the most about a source that is silent in
@@ -42,14 +42,14 @@ class SosLearner:
         identity = np.eye(self._sources)
         floor = _GRADIENT_NOISE_FLOOR if self._method == "gradient" else _NOISE_FLOOR
         whitened += floor * identity * (1 + np.einsum("wii->w", whitened))[:, None, None]
-        start = identity if self._matrix is None else _well_conditioned(self._matrix @ colour)
+        start = identity if self._matrix is None else pulled_apart(self._matrix @ colour, 0.1)
         if self._method == "solver":
             b = contrast.solve(start, whitened, steps)
         elif self._method == "gradient":
             b = contrast.descend(start, whitened, 10 * steps)
         else:
             b = contrast.adapt(start, whitened[-len(fresh) :], self._curvature, _ADAPTIVE_RATE)
-        b = _unit_rows(b)
+        b = unit_rows(b)
         if self._matrix is not None:
             order = in_previous_order(b, start, identity)
             b, self._curvature = b[order], self._curvature[np.ix_(order, order)]
@@ -68,13 +68,3 @@ class SosLearner:
         keep = (active & (later_active <= self._capacity // 4)).any(axis=1)
         keep[-self._capacity :] = True
         return self._windows[keep]
-
-
-def _unit_rows(b: Matrix) -> Matrix:
-    return b / np.linalg.norm(b, axis=1, keepdims=True).clip(1e-300)
-
-
-def _well_conditioned(b: Matrix) -> Matrix:
-    """`b` with its rows pulled apart, if a source that has just begun left them nearly parallel."""
-    left, values, right = np.linalg.svd(_unit_rows(b))
-    return _unit_rows(left * values.clip(0.1) @ right)
