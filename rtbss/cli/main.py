@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from rtbss.cli import demo, devices, live, plugins, presets, separate
+from rtbss.cli import demo, devices, gui, live, plugins, presets, separate
 from rtbss.cli.terminal import complain
 from rtbss.errors import Error, UsageError
 
@@ -16,6 +16,7 @@ app = typer.Typer(
 app.command()(demo.demo)
 app.command()(live.live)
 app.command()(separate.separate)
+app.command()(gui.gui)
 app.command()(devices.devices)
 app.add_typer(plugins.app, name="plugins")
 app.command()(presets.presets)

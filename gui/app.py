@@ -1,0 +1,46 @@
+"""Runs the window as a program."""
+
+import signal
+import sys
+import traceback
+from types import TracebackType
+
+from PyQt6.QtCore import QTimer
+from PyQt6.QtWidgets import QApplication
+
+from rtbss.errors import Fault
+
+from .plan import Wishes
+from .settings import load_settings
+from .state import Message
+from .window import Window
+
+
+def application() -> QApplication:
+    app = QApplication(["rtbss"])
+    app.setStyle("Fusion")  # the one style that takes a palette on every system
+    return app
+
+
+def run(wishes: Wishes) -> None:
+    app = application()
+    window = Window(load_settings(), wishes)
+
+    def report(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+        """Without a hook PyQt aborts, and a recording would end with it."""
+        message = Message(f"The window failed: {error!r}. Report this.", is_fault=True)
+        if message not in window.banner.waiting:
+            traceback.print_exception(kind, error, trace)
+            window.banner.post(message)
+
+    sys.excepthook = report
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), lambda *_: QTimer.singleShot(0, lambda: app.exit()))
+    window.show()
+    try:
+        app.exec()
+    finally:
+        window.close()
+    if window.last_faults:
+        raise Fault(" ".join(window.last_faults))

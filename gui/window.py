@@ -1,0 +1,182 @@
+"""The main window: it lays the panels out, and shows them the controller's state and the snapshots."""
+
+import time
+from pathlib import Path
+
+from PyQt6.QtCore import QMimeData, Qt, QTimer
+from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication
+from PyQt6.QtWidgets import QMainWindow, QStackedWidget
+
+from rtbss.errors import Error
+from rtbss.frontend import Snapshot
+
+from .banner import Banner
+from .chain import ChainPanel
+from .channels import ChannelsPanel
+from .controller import Controller
+from .desk import Desk
+from .input_bar import STARTING, InputBar
+from .lanes import Lanes
+from .learned import LearnedPanel
+from .listen_bar import ListenBar
+from .menus import menu_bar
+from .plan import Origin, Wishes
+from .record_bar import RecordBar
+from .settings import Settings, save_settings
+from .state import Message
+from .status import StatusBar
+from .theme import apply_theme, named_theme
+from .welcome import Welcome
+from .widgets import column, holding, row, scrolling
+
+_FRAME_MS = 32
+_FIGURE_SECONDS = 0.25  # numbers that change faster cannot be read
+_SIDE_LETTERS = 43
+
+
+class Window(QMainWindow):
+    def __init__(self, settings: Settings, wishes: Wishes) -> None:
+        super().__init__()
+        self.settings = settings
+        self.last_faults: list[str] = []
+        """Those of closing, which the window could no longer show."""
+        desk = Desk(wishes.over(settings.plan), Path(settings.recordings), settings.presets)
+        self.controller = controller = Controller(desk)
+        self.state = controller.state
+        """The state that is on show."""
+        self.banner = Banner()
+        self.inputs = InputBar(controller)
+        self.listener = ListenBar(controller, settings, self._send_mix)
+        self.recorder = RecordBar(controller, settings, self.banner)
+        self.channels = ChannelsPanel(controller)
+        self.chain = ChainPanel(controller, settings.presets)
+        self.learned = LearnedPanel()
+        self.lanes = Lanes(controller, settings, self._send_mix)
+        self.welcome = Welcome(self.inputs)
+        self.status = StatusBar()
+        self._pages = QStackedWidget()
+        self._lay_out()
+        self.set_theme(settings.theme)
+        if hints := QGuiApplication.styleHints():
+            hints.colorSchemeChanged.connect(self._follow_system)
+        for complaint in settings.complaints:
+            self.banner.post(Message(complaint))
+        self._show_state()
+
+        names = settings.names
+        controller.send(lambda desk: desk.name(names))
+        controller.send(lambda desk: desk.launch(wishes.params), STARTING)
+        self._done = 0
+        self._frame_time = self._figure_time = time.monotonic()
+        self._timer = QTimer(self)
+        self._timer.setTimerType(Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self._show_frame)
+        self._timer.start(_FRAME_MS)
+
+    def set_theme(self, name: str) -> None:
+        self.settings.theme, theme = name, named_theme(name)
+        apply_theme(theme, self)
+        for panel in (self.channels, self.learned, self.lanes):
+            panel.set_theme(theme)
+
+    def dragEnterEvent(self, event: QDragEnterEvent | None) -> None:
+        if event is not None and _dropped_file(event.mimeData()):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent | None) -> None:
+        if event is None or not (path := _dropped_file(event.mimeData())):
+            return
+        event.acceptProposedAction()
+        if path.endswith(".toml"):
+            self.controller.send(lambda desk: desk.choose(path), "Changing the chain")
+        else:
+            self.inputs.open(Origin("file", path))
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        if not self._timer.isActive():
+            return
+        self._timer.stop()
+        self.settings.size = [self.width(), self.height()]
+        self.hide()
+        self.controller.close()
+        self.last_faults = [message.text for message in self.controller.messages() if message.is_fault]
+        self.settings.plan = self.controller.state.plan
+        try:
+            save_settings(self.settings)
+        except Error as error:
+            self.last_faults.append(str(error))
+
+    def _lay_out(self) -> None:
+        self.setWindowTitle("rtbss")
+        self.setAcceptDrops(True)
+        self.setMenuBar(menu_bar(self))
+        self.setStatusBar(self.status)
+        self._pages.addWidget(self.welcome)
+        self._pages.addWidget(self.lanes)
+        sides = column(scrolling(column(self.channels, self.chain, None)), self.learned)
+        sides.setStretch(0, 3)
+        sides.setStretch(1, 1)
+        side = holding(sides)
+        side.setFixedWidth(_SIDE_LETTERS * self.fontMetrics().averageCharWidth())
+        top = row(self.inputs, self.listener, self.recorder)
+        top.setStretch(0, 1)
+        top.setStretch(1, 1)
+        body = holding(row(side, holding(column(self.banner, self._pages, grow=self._pages))))
+        whole = column(top, body, grow=body)
+        whole.setContentsMargins(6, 4, 6, 0)
+        self.setCentralWidget(centre := holding(whole))
+        centre.setFocusPolicy(Qt.FocusPolicy.ClickFocus)  # a click elsewhere ends typing
+        centre.setFocus()
+        self.resize(*self.settings.size)
+        if screen := self.screen():
+            self.resize(self.size().boundedTo(screen.availableSize()))
+
+    def _follow_system(self) -> None:
+        self.set_theme(self.settings.theme)
+
+    def _send_mix(self) -> None:
+        gains, raw = self.lanes.gains(), self.listener.raw.isChecked()
+        self.controller.send(lambda desk: desk.mix(gains, raw))
+
+    def _show_frame(self) -> None:
+        now = time.monotonic()
+        elapsed, self._frame_time = now - self._frame_time, now
+        # Until every command is done, the state would put controls back to where the user moved them from.
+        # Afterwards it is shown even if it is the same: that takes back what was refused.
+        is_settled, done = self.controller.is_idle, self.controller.done
+        if is_settled and (done != self._done or self.controller.state is not self.state):
+            self._done = done
+            self._show_state()
+        for message in self.controller.messages():
+            self.banner.post(message)
+        snapshot = None if self.state.view is None else self.state.view.snapshot
+        if snapshot is not None and not self.isMinimized():
+            self.channels.show_frame(snapshot, elapsed)
+            self.lanes.show_frame(snapshot, elapsed)
+        if now - self._figure_time >= _FIGURE_SECONDS:
+            self._figure_time = now
+            self._show_figures(snapshot)
+
+    def _show_state(self) -> None:
+        self.state = state = self.controller.state
+        for bar in (self.inputs, self.listener, self.recorder):
+            bar.show_state(state)
+        for panel in (self.channels, self.chain, self.learned, self.lanes):
+            panel.show_state(state)
+        self._pages.setCurrentWidget(self.welcome if state.view is None else self.lanes)
+
+    def _show_figures(self, snapshot: Snapshot | None) -> None:
+        state, doing = self.state, self.controller.doing
+        self.status.show_status(state, snapshot, doing, raw=self.listener.raw.isChecked())
+        self.welcome.show_situation(state, doing)
+        self.recorder.show_progress(state)
+        self.banner.tend(snapshot.trouble if snapshot is not None and state.running else "")
+        if snapshot is not None:
+            for panel in (self.channels, self.learned, self.lanes):
+                panel.show_figures(snapshot)
+            if self.controller.is_idle:
+                self.chain.show_figures(snapshot)
+
+
+def _dropped_file(data: QMimeData | None) -> str:
+    return next((url.toLocalFile() for url in (data.urls() if data else ()) if url.isLocalFile()), "")

@@ -1,0 +1,48 @@
+"""What a front end needs of the host, in one place.
+
+This is not a stable interface: it serves the window that ships with rtbss, and changes along with it.
+"""
+
+from rtbss.host.channels import checked_channels, parse_channels
+from rtbss.host.checks import MAX_SOURCES, checked_setup
+from rtbss.host.choice import choose_preset
+from rtbss.host.engine import Engine
+from rtbss.host.inputs import Choice, from_demo, from_device, from_file
+from rtbss.host.presets import MAX_CHAIN_LENGTH, Preset, Step, built_in_descriptions, load_preset, save_preset
+from rtbss.host.registry import load_plugin, plugin_names, summary
+from rtbss.host.status import Snapshot
+from rtbss.io.atomic import replacing
+from rtbss.io.demo import demo_scene
+from rtbss.io.devices import Device, list_devices
+from rtbss.io.pieces import Piece
+from rtbss.io.session import Session, unused_folder
+
+__all__ = [
+    "MAX_CHAIN_LENGTH",
+    "MAX_SOURCES",
+    "Choice",
+    "Device",
+    "Engine",
+    "Piece",
+    "Preset",
+    "Session",
+    "Snapshot",
+    "Step",
+    "built_in_descriptions",
+    "checked_channels",
+    "checked_setup",
+    "choose_preset",
+    "demo_scene",
+    "from_demo",
+    "from_device",
+    "from_file",
+    "list_devices",
+    "load_plugin",
+    "load_preset",
+    "parse_channels",
+    "plugin_names",
+    "replacing",
+    "save_preset",
+    "summary",
+    "unused_folder",
+]
