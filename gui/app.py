@@ -24,6 +24,10 @@ def application() -> QApplication:
 
 def run(wishes: Wishes) -> None:
     app = application()
+    # Before the window starts any sound. Python runs a handler on the window's next frame.
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), lambda *_: QTimer.singleShot(0, lambda: app.exit()))
     window = Window(load_settings(), wishes)
 
     def report(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
@@ -34,9 +38,6 @@ def run(wishes: Wishes) -> None:
             window.banner.post(message)
 
     sys.excepthook = report
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), lambda *_: QTimer.singleShot(0, lambda: app.exit()))
     window.show()
     try:
         app.exec()

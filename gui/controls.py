@@ -48,8 +48,12 @@ def _text_control(line: QLineEdit, send: Callable[[Value], None]) -> Control:
             line.setModified(False)
             send(line.text())
 
+    def show(value: str) -> None:
+        if not line.isModified():
+            line.setText(value)
+
     line.editingFinished.connect(finish)
-    return Control(line, lambda value: line.isModified() or line.setText(value))
+    return Control(line, show)
 
 
 def _number_control(parameter: Parameter, name: str, tip: str, send: Callable[[Value], None]) -> Control:

@@ -37,10 +37,12 @@ class Desk:
         self._gains: Sequence[float] = ()
         self._raw = False
         self._names: list[str] = []
+        self._params: Mapping[str, str] = {}  # from the command line, for the first chain only
 
     def launch(self, params: Mapping[str, str]) -> None:
         """Look around, and start on the planned input or else on the system's microphone."""
         self.state = replace(self.state, plugins={name: _info(name) for name in frontend.plugin_names()})
+        self._params = params
         self._list_presets()
         self._list_devices()
         plan = self.state.plan
@@ -50,7 +52,7 @@ class Desk:
         if plan.origin is None and microphones:
             plan = replace(plan, origin=Origin("device", microphones[0].name))
         if plan.origin is not None:
-            self._switch(plan, params)
+            self._switch(plan)
 
     def start(self) -> None:
         if self._engine is None:
@@ -165,7 +167,7 @@ class Desk:
         self._engine.stop_recording()
         self._say(f"The recording is in {session.folder}.")
         for notice in self._engine.notices():
-            self._say(notice, is_fault=True)
+            self._say(notice, is_fault=self._engine.error is not None)
 
     def tend(self) -> None:
         """Notice what has happened by itself."""
@@ -189,7 +191,7 @@ class Desk:
             if engine.error is not None:
                 self._say(str(engine.error), is_fault=True)
 
-    def _switch(self, plan: Plan, params: Mapping[str, str] | None = None) -> None:
+    def _switch(self, plan: Plan) -> None:
         """Run a plan with a new engine. If that is refused, go back to the one that ran."""
         self._refuse_while_recording()
         before = self.state
@@ -198,11 +200,11 @@ class Desk:
         choice = _choice(plan)
         self.stop()
         try:
-            self._run(plan, choice, params)
+            self._run(plan, choice)
         except Error:
             if before.running:
                 with suppress(Error):
-                    self._run(before.plan, _choice(before.plan), None)
+                    self._run(before.plan, _choice(before.plan))
             raise
         finally:
             origin = self.state.plan.origin
@@ -210,8 +212,8 @@ class Desk:
             if before.listening and self._engine is not None and not could_howl:
                 self.listen(self._output)
 
-    def _run(self, plan: Plan, choice: Choice, params: Mapping[str, str] | None) -> None:
-        source = choice.source
+    def _run(self, plan: Plan, choice: Choice) -> None:
+        source, params, self._params = choice.source, self._params, {}
         if plan.origin is not None and plan.origin.kind == "device":
             plan = replace(plan, origin=Origin("device", source.name))  # in full, if a part was given
         self.state = replace(

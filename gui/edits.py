@@ -33,11 +33,7 @@ def moved(preset: Preset, step_id: str, places: int) -> Preset:
 
 def marked(preset: Preset) -> Preset:
     """With a name that tells it from the preset that it began as."""
-    return replace(preset, name=unmarked_name(preset) + _MARK)
-
-
-def unmarked_name(preset: Preset) -> str:
-    return preset.name.removesuffix(_MARK)
+    return replace(preset, name=preset.name.removesuffix(_MARK) + _MARK)
 
 
 def thawed(preset: Preset) -> Preset:

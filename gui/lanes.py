@@ -19,7 +19,7 @@ from .theme import DARK, Theme
 from .widgets import column, discard, scrolling
 
 _MOST_LAG_SECONDS = 0.1
-_REACHES = (0.01, 0.03, 0.1, 0.3, 1.0)
+_REACHES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 _ACTIVE_RMS = 0.003  # for a chain that does not report activity
 
 

@@ -8,7 +8,7 @@ SPAN_SECONDS = 8
 _WINDOW_SECONDS = 0.032
 _TOP_HZ = 16_000
 _KNEE_HZ = 700  # the mel scale's: linear below, logarithmic above
-_QUIETEST_DB, _LOUDEST_DB = -76.0, -22.0
+_QUIETEST_DB, _LOUDEST_DB = -70.0, -16.0
 _MOST_COLUMNS = 128  # at once, to bound the memory of a full redraw
 
 Samples = NDArray[np.float32]

@@ -12,7 +12,7 @@ from rtbss.errors import Fault, UsageError
 
 DEBIAN_PACKAGES = (
     "libegl1 libgl1 libglib2.0-0 libfontconfig1 libdbus-1-3 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 "
-    "libxcb-keysyms1 libxcb-shape0 fonts-dejavu-core"
+    "libxcb-keysyms1 libxcb-shape0 libxcb-randr0 libxcb-sync1 libxcb-xfixes0 libx11-xcb1 fonts-dejavu-core"
 )
 _TRIAL = "from PyQt6.QtWidgets import QApplication; QApplication([])"
 _NO_WINDOW = "`rtbss live` needs no window."

@@ -3,9 +3,10 @@
 It paints for itself: a frame is then two unscaled copies, and the axes are drawn only when they change.
 """
 
+from typing import cast
+
 import numpy as np
 from numpy.typing import NDArray
-from PyQt6 import sip
 from PyQt6.QtCore import QPointF, QRect, QRectF, Qt
 from PyQt6.QtGui import QColor, QImage, QPainter, QPaintEvent, QResizeEvent
 from PyQt6.QtWidgets import QWidget
@@ -52,7 +53,9 @@ class Scope(QWidget):
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         metrics = self.fontMetrics()
-        self._plot = self.rect().adjusted(metrics.horizontalAdvance("250 Hz") + 10, 0, 0, -metrics.height())
+        self._plot = self.rect().adjusted(
+            metrics.horizontalAdvance("250 Hz") + 10, 0, 0, -metrics.height() - 1
+        )
         self._picture = None
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
@@ -61,7 +64,7 @@ class Scope(QWidget):
         self._picture.advance(self._frame)
         pixels, seam, plot = self._picture.pixels, self._picture.seam, self._plot
         height, width = pixels.shape
-        image = QImage(sip.voidptr(pixels.ctypes.data), width, height, QImage.Format.Format_RGB32)
+        image = QImage(cast(bytes, pixels.data), width, height, QImage.Format.Format_RGB32)
         image.setDevicePixelRatio(self._ratio)
         with QPainter(self) as painter:
             if event is None or not plot.contains(event.rect()):
@@ -93,9 +96,10 @@ class Scope(QWidget):
             painter.fillRect(plot.left() - 3, round(y), 3, 1, ink)
         for ago in range(SPAN_SECONDS):
             x = round(plot.right() - ago * plot.width() / SPAN_SECONDS)
-            painter.fillRect(x, plot.height(), 1, 4, ink)
+            painter.fillRect(x, plot.height(), 1, 3, ink)
             text = f"\N{MINUS SIGN}{ago} s" if ago else "now"
-            painter.drawText(QRectF(x - 63, plot.height(), 60, line), _RIGHT, text)
+            box = QRectF(x - (30 if ago else 60), plot.height() + 2, 60, line)
+            painter.drawText(box, Qt.AlignmentFlag.AlignCenter if ago else _RIGHT, text)
 
 
 def _shades(silent: str, middle: str, loud: str) -> NDArray[np.uint32]:

@@ -42,7 +42,8 @@ class StatusBar(QStatusBar):
 def _situation(state: State, raw: bool) -> str:
     if not state.running:
         return "Stopped."
-    running = f"{len(state.picked)} channel(s) at {state.samplerate / 1000:g} kHz."
+    channels = "1 channel" if len(state.picked) == 1 else f"{len(state.picked)} channels"
+    running = f"{channels} at {state.samplerate / 1000:g} kHz."
     if not state.listening:
         return f"{running} Press Listen to hear the sources, and Solo to hear just one."
     if raw:

@@ -33,7 +33,7 @@ DARK = Theme(
     window="#16181d",
     card="#21242b",
     well="#0d0f12",
-    button="#30343e",
+    button="#2b2f38",
     line="#3d424e",
     text="#e6e8ec",
     faint="#9ba3b0",
@@ -60,14 +60,13 @@ LIGHT = Theme(
 
 _STYLE = """
 QFrame[role=card] {{ background: {card}; border-radius: 6px; }}
-QFrame[role=rule] {{ background: {line}; }}
 QFrame[role=notice] {{ background: {card}; border: 1px solid {accent}; border-radius: 6px; }}
 QFrame[role=fault] {{ background: {card}; border: 2px solid {alarm}; border-radius: 6px; }}
 QLabel[role=faint] {{ color: {faint}; }}
 QLabel[role=warning] {{ color: {warning}; }}
 QLabel[role=heading] {{ font-weight: bold; }}
 QLabel[role=title] {{ font-size: 20pt; }}
-QPushButton, QToolButton {{
+QPushButton {{
     background: {button}; color: {text}; border: 1px solid {line}; border-radius: 4px; padding: 4px 10px;
 }}
 QPushButton[role=small] {{ padding: 2px 6px; }}
@@ -100,6 +99,7 @@ def apply_theme(theme: Theme, window: QWidget) -> None:
     for colour, roles in (
         (theme.text, (role.WindowText, role.Text, role.ButtonText, role.ToolTipText)),
         (theme.well, (role.Base,)),
+        (theme.button if theme is LIGHT else theme.window, (role.Button,)),  # Fusion lightens it
         (theme.card, (role.AlternateBase, role.ToolTipBase)),
         (theme.faint, (role.PlaceholderText,)),
         (theme.accent, (role.Highlight,)),
@@ -109,6 +109,7 @@ def apply_theme(theme: Theme, window: QWidget) -> None:
             palette.setColor(each, QColor(colour))
     for each in (role.WindowText, role.Text, role.ButtonText):
         palette.setColor(QPalette.ColorGroup.Disabled, each, QColor(theme.faint))
+    window.setStyleSheet("")  # a style sheet holds on to the palette that it found
     QGuiApplication.setPalette(palette)
     window.setPalette(palette)
     window.setStyleSheet(_STYLE.format(**vars(theme)))

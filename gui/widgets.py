@@ -124,7 +124,6 @@ def scrolling(layout: QLayout) -> QScrollArea:
 
 def discard(widget: QWidget) -> None:
     widget.hide()
-    widget.setParent(None)
     widget.deleteLater()
 
 

@@ -73,6 +73,11 @@ class Window(QMainWindow):
         self._timer.timeout.connect(self._show_frame)
         self._timer.start(_FRAME_MS)
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether it shows the outcome of every command."""
+        return self.controller.is_idle and self.controller.done == self._done
+
     def set_theme(self, name: str) -> None:
         self.settings.theme, theme = name, named_theme(name)
         apply_theme(theme, self)
@@ -143,8 +148,8 @@ class Window(QMainWindow):
         elapsed, self._frame_time = now - self._frame_time, now
         # Until every command is done, the state would put controls back to where the user moved them from.
         # Afterwards it is shown even if it is the same: that takes back what was refused.
-        is_settled, done = self.controller.is_idle, self.controller.done
-        if is_settled and (done != self._done or self.controller.state is not self.state):
+        is_idle, done = self.controller.is_idle, self.controller.done
+        if is_idle and (done != self._done or self.controller.state is not self.state):
             self._done = done
             self._show_state()
         for message in self.controller.messages():

@@ -1,0 +1,110 @@
+"""Frame rate, processor time and memory of the window, playing the demo under its own Xvfb. Linux only.
+
+python -m benchmarks.gui --seconds 600
+"""
+
+import argparse
+import os
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from PyQt6 import sip
+from PyQt6.QtCore import QEvent, QEventLoop, QObject, QTimer
+from rtbss.gui.app import application
+from rtbss.gui.plan import DEMO, Wishes
+from rtbss.gui.settings import Settings
+from rtbss.gui.window import Window
+
+from rtbss.host.presets import load_preset
+
+
+class PaintCounter(QObject):
+    count = 0
+
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        self.count += event is not None and event.type() == QEvent.Type.Paint
+        return False
+
+
+@contextmanager
+def virtual_screen(size: str) -> Iterator[int]:
+    """Gives the server's process id."""
+    command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", f"{size}x24"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            assert server.stdout is not None
+            os.environ.update(DISPLAY=f":{int(server.stdout.readline())}", QT_QPA_PLATFORM="xcb")
+            yield server.pid
+        finally:
+            server.terminate()
+
+
+def let_run(seconds: float) -> None:
+    loop = QEventLoop()
+    QTimer.singleShot(round(1000 * seconds), loop.quit)
+    loop.exec()
+
+
+def clocks(server: int) -> np.ndarray:
+    """Seconds: on the wall, of the window's thread, of this process, and of the X server."""
+    ticks = Path(f"/proc/{server}/stat").read_text().rpartition(")")[2].split()[11:13]
+    spent = sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
+    return np.array([time.monotonic(), time.thread_time(), time.process_time(), spent])
+
+
+def resident_megabytes() -> float:
+    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+def measure(window: Window, server: int, seconds: int) -> None:
+    counter = PaintCounter()
+    window.lanes.sources[-1].scope.installEventFilter(counter)
+    before, memory = clocks(server), []
+    for _ in range(seconds):
+        let_run(1)
+        memory.append(resident_megabytes())
+    wall, thread, process, screen = clocks(server) - before
+    first, *_, last = (np.median(part) for part in np.array_split(memory, 4))
+    print(f"frames a second   {counter.count / wall:.1f}")
+    print(f"window's thread   {thread / wall:.2f} cores")
+    print(f"X server          {screen / wall:.2f} cores")
+    print(f"whole program     {process / wall:.2f} cores, separation included")
+    print(f"memory            {first:.0f} MB in the first quarter, {last:.0f} MB in the last")
+    print(f"gaps              {window.state.view.snapshot.gaps}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=int, default=600, help="how long to measure, at least 4")
+    parser.add_argument("--warm-up", type=float, default=45, help="seconds for the histories to fill")
+    parser.add_argument("--size", default="1920x1080")
+    parser.add_argument("--sources", type=int, default=4)
+    parser.add_argument("--preset", default="room")
+    parser.add_argument("--screenshot", metavar="FILE", help="save the window at the end")
+    options = parser.parse_args()
+    with virtual_screen(options.size) as server, tempfile.TemporaryDirectory() as folder:
+        app = application()
+        settings = Settings(Path(folder), size=[int(side) for side in options.size.split("x")])
+        window = Window(settings, Wishes(DEMO, preset=load_preset(options.preset), sources=options.sources))
+        window.show()
+        while not window.is_settled:
+            let_run(0.1)
+        try:
+            if not window.state.running:
+                raise SystemExit(window.banner.text.text())
+            let_run(options.warm_up)
+            measure(window, server, max(options.seconds, 4))
+            if options.screenshot:
+                window.grab().save(options.screenshot)
+        finally:
+            window.close()
+            sip.delete(app)  # while its screen still exists
+
+
+if __name__ == "__main__":
+    main()
