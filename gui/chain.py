@@ -11,7 +11,7 @@ from rtbss.frontend import Snapshot
 from . import edits
 from .controller import Controller
 from .plugin_card import CHANGING, PluginCard
-from .state import PluginInfo, State
+from .state import State
 from .widgets import Card, button, column, combo, discard, fill, label, plain_caption, plain_tip, row
 
 _OFFERED_SOURCES = 8
@@ -49,7 +49,8 @@ class ChainPanel(QWidget):
         offers = [(str(count), count, "") for count in counts]
         fill(self.sources, [*offers, ("Count them", "auto", "If the preset can.")], state.plan.sources)
         self._show_presets(state)
-        self._show_cards(state)
+        if state.plugins:  # their descriptions take a moment to load
+            self._show_cards(state)
         self.add.setEnabled(state.preset is not None)
         self.save.setEnabled(state.preset is not None)
         if self.menu.isEmpty():
@@ -95,8 +96,7 @@ class ChainPanel(QWidget):
             for key in self.cards.keys() - steps.keys():
                 discard(self.cards[key])
             self.cards = {
-                key: self.cards.get(key)
-                or PluginCard(self._controller, step, state.plugins.get(step.plugin, PluginInfo("")))
+                key: self.cards.get(key) or PluginCard(self._controller, step, state.plugins[step.plugin])
                 for key, step in steps.items()
             }
             for card in self.cards.values():

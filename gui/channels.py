@@ -64,7 +64,7 @@ class ChannelsPanel(Card):
     def show_frame(self, snapshot: Snapshot, elapsed: float) -> None:
         sounding = self._running and not snapshot.trouble
         for each, peak, rms in zip(self.rows, snapshot.channels.peak, snapshot.channels.rms, strict=False):
-            each.meter.show_levels(sounding * peak, sounding * rms, elapsed)
+            each.meter.show_levels(sounding * float(peak), sounding * float(rms), elapsed)
 
     def show_figures(self, snapshot: Snapshot) -> None:
         for each, state in zip(self.rows, snapshot.channel_states, strict=False):

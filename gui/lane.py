@@ -19,7 +19,7 @@ class Lane(Card):
         super().__init__()
         self.scope = Scope(f"{title} spectrogram", samplerate)
         self.meter = Meter(f"{title} level")
-        self.note = label(role="faint")
+        self.note = label(role="faint", wrap=True)
         self.note.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self._peak = self._figure("The highest recent peak.")
 

@@ -18,7 +18,7 @@ from .state import State, View
 from .theme import DARK, Theme
 from .widgets import column, discard, scrolling
 
-_MOST_LAG_SECONDS = 0.1
+_LAG_SECONDS = 0.1
 _REACHES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 _ACTIVE_RMS = 0.003  # for a chain that does not report activity
 
@@ -79,17 +79,21 @@ class Lanes(QWidget):
         self._feed(self._view, self.mixture)
         rate, sounding = self._state.samplerate, self._state.running and not snapshot.trouble
         # Sound arrives in bursts. Following it by the clock, a little behind, makes the scrolling even.
-        shown = min(max(self._shown + elapsed * rate, self._fed - _MOST_LAG_SECONDS * rate), self._fed)
+        lag = _LAG_SECONDS * rate
+        pace = 0.9 if sounding and self._fed - self._shown < lag + elapsed * rate else 1.0
+        shown = min(max(self._shown + pace * elapsed * rate, self._fed - 2 * lag), self._fed)
         if shown != self._shown:
             self._shown, loudest = shown, max((peak for _, peak in self._peaks), default=0.0)
             reach = next((reach for reach in _REACHES if 1.2 * reach >= loudest), 1.0)
             for lane in self._lanes():
                 lane.scope.scroll_to(shown, reach)
         first, heard, made = self._state.picked[0], snapshot.channels, snapshot.outputs
-        self.mixture.meter.show_levels(sounding * heard.peak[first], sounding * heard.rms[first], elapsed)
+        self.mixture.meter.show_levels(
+            sounding * float(heard.peak[first]), sounding * float(heard.rms[first]), elapsed
+        )
         activity = self._per_output(snapshot).get("activity")
         for index, (lane, peak, rms) in enumerate(zip(self.sources, made.peak, made.rms, strict=False)):
-            lane.meter.show_levels(sounding * peak, sounding * rms, elapsed)
+            lane.meter.show_levels(sounding * float(peak), sounding * float(rms), elapsed)
             is_active = rms > _ACTIVE_RMS if activity is None else activity.values[index] > 0.5
             lane.light.show_lit(bool(sounding and is_active))
 

@@ -2,8 +2,8 @@
 
 import math
 
-from PyQt6.QtCore import QRectF, Qt
-from PyQt6.QtGui import QColor, QPainter, QPaintEvent
+from PyQt6.QtCore import QLine, QRectF, Qt
+from PyQt6.QtGui import QColor, QPainter, QPaintEvent, QResizeEvent
 from PyQt6.QtWidgets import QWidget
 
 from .theme import DARK, Theme
@@ -12,7 +12,7 @@ from .widgets import described
 FLOOR_DB = -60.0
 _FALL_DB = 30.0  # a second
 _HOLD_SECONDS = 1.2
-_TICK_DB = 12
+_STEPS = 5
 
 
 def decibels(level: float) -> float:
@@ -30,7 +30,8 @@ class Meter(QWidget):
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.rms = self.peak = self.held = FLOOR_DB
         self._held_for = 0.0
-        self._drawn = (0, 0, 0)
+        self._drawn = [0, 0, 0]
+        self._ticks: list[QLine] = []
         self.set_colours(DARK, DARK.mixture)
 
     def set_colours(self, theme: Theme, colour: str) -> None:
@@ -45,12 +46,15 @@ class Meter(QWidget):
         self._held_for += elapsed
         if self.peak >= self.held or self._held_for > _HOLD_SECONDS:
             self.held, self._held_for = self.peak, 0.0
-        if self._drawn != (wanted := (self._x(self.rms), self._x(self.peak), self._x(self.held))):
-            self._drawn = wanted
+        scale = self.width() / -FLOOR_DB
+        lengths = [round(scale * (level - FLOOR_DB)) for level in (self.rms, self.peak, self.held)]
+        if lengths != self._drawn:
+            self._drawn = lengths
             self.update()
 
-    def _x(self, level: float) -> int:
-        return round(self.width() * (1 - level / FLOOR_DB))
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        places = (round(self.width() * step / _STEPS) for step in range(1, _STEPS))
+        self._ticks = [QLine(x, 0, x, self.height()) for x in places]
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         (rms, peak, held), height = self._drawn, self.height()
@@ -58,8 +62,8 @@ class Meter(QWidget):
             painter.fillRect(self.rect(), self._track)
             painter.fillRect(0, 0, peak, height, self._pale)
             painter.fillRect(0, 0, rms, height, self._alarm if self.held > -0.1 else self._solid)
-            for level in range(-_TICK_DB, int(FLOOR_DB), -_TICK_DB):
-                painter.fillRect(self._x(level), 0, 1, height, self._gap)
+            painter.setPen(self._gap)
+            painter.drawLines(self._ticks)
             painter.fillRect(held - 2, 0, 2, height, self._solid)
 
 

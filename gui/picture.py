@@ -1,7 +1,6 @@
 """Turns sound into the pixels of a waveform above a spectrogram, one column at a time."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 SPAN_SECONDS = 8
@@ -9,6 +8,8 @@ _WINDOW_SECONDS = 0.032
 _TOP_HZ = 16_000
 _KNEE_HZ = 700  # the mel scale's: linear below, logarithmic above
 _QUIETEST_DB, _LOUDEST_DB = -70.0, -16.0
+_ABSURD = 1e6
+_AHEAD_SECONDS = 0.25
 _MOST_COLUMNS = 128  # at once, to bound the memory of a full redraw
 
 Samples = NDArray[np.float32]
@@ -25,15 +26,20 @@ class Tape:
     def write(self, start: int, samples: Samples) -> None:
         """Frames that were skipped are silent."""
         size, end = len(self._ring), start + len(samples)
-        self._ring[np.arange(max(self.end, start - size), start) % size] = 0
+        if start > self.end:
+            self._ring[np.arange(max(self.end, start - size), start) % size] = 0
         kept = samples[-size:]
-        self._ring[np.arange(end - len(kept), end) % size] = np.where(np.abs(kept) < 1e6, kept, 0)
+        first = (end - len(kept)) % size
+        self._ring[first : first + len(kept)] = kept[: size - first]
+        if first + len(kept) > size:
+            self._ring[: first + len(kept) - size] = kept[size - first :]
         self.end = end
 
     def read(self, start: int, stop: int) -> Samples:
         frames = np.arange(start, stop)
         is_held = (frames >= self.end - len(self._ring)) & (frames < self.end)
-        return self._ring[frames % len(self._ring)] * is_held
+        samples = self._ring[frames % len(self._ring)]
+        return np.where(is_held & (np.abs(samples) < _ABSURD), samples, np.float32(0))
 
 
 def top_frequency(samplerate: int) -> float:
@@ -46,13 +52,14 @@ def height_of(frequency: float, samplerate: int) -> float:
 
 
 class Picture:
-    """`pixels` is a ring of columns, so that scrolling costs only the new ones. `seam` is the oldest."""
+    """`pixels` is a ring of columns, so that scrolling costs only the new ones."""
 
     def __init__(
         self, tape: Tape, width: int, heights: tuple[int, int], shades: NDArray[np.uint32], reach: float
     ) -> None:
         """`shades` are 256 colours, from silent to loud. `reach` is the amplitude at the waveform's edge."""
-        self.pixels = np.full((sum(heights), width), shades[0], np.uint32)
+        self.width, self._ahead = width, round(width * _AHEAD_SECONDS / SPAN_SECONDS)
+        self.pixels = np.full((sum(heights), width + self._ahead), shades[0], np.uint32)
         self._tape, self._shades, self._wave_rows = tape, shades, heights[0]
         self._scale = heights[0] / 2 / reach
         self._hop = SPAN_SECONDS * tape.samplerate / width
@@ -65,21 +72,19 @@ class Picture:
         self._bins = np.round(edges * self._size / tape.samplerate).astype(int)
         # Most sound falls off towards the treble; 3 dB an octave keeps that in view.
         self._offsets = 10 * np.log10(np.maximum(edges[1:], 500) / 1000) - _QUIETEST_DB
+        self._taps = np.arange(length)
         self._rows = np.arange(heights[0])[:, None]
 
-    @property
-    def seam(self) -> int:
-        return self._next % self.pixels.shape[1]
-
-    def advance(self, frame: float) -> bool:
-        """Draw up to that frame. False if that adds nothing."""
+    def advance(self, frame: float) -> int:
+        """Draw the `width` columns that end at that frame, and give the place of the first in the ring."""
         last = int(frame / self._hop)
-        if last <= self._next:
-            return False
-        for first in range(max(self._next, last - self.pixels.shape[1]), last, _MOST_COLUMNS):
-            self._draw(np.arange(first, min(first + _MOST_COLUMNS, last) + 1))
-        self._next = last
-        return True
+        if last > self._next:
+            # A call costs more than its columns, so take along what the next few will need.
+            stop = min(max(last, int(self._tape.end / self._hop)), last + self._ahead)
+            for first in range(max(self._next, last - self.width), stop, _MOST_COLUMNS):
+                self._draw(np.arange(first, min(first + _MOST_COLUMNS, stop) + 1))
+            self._next = stop
+        return (last - self.width) % self.pixels.shape[1]
 
     def _draw(self, borders: NDArray[np.integer]) -> None:
         length, edges = len(self._window), (borders * self._hop).astype(int)
@@ -93,9 +98,7 @@ class Picture:
         inside = (self._rows >= tops) & (self._rows <= bottoms)
         self.pixels[: self._wave_rows, columns] = np.where(inside, self._shades[170], self._shades[0])
 
-        spectra = np.abs(
-            np.fft.rfft(sliding_window_view(audio, length)[edges[1:]] * self._window, self._size)
-        )
+        spectra = np.abs(np.fft.rfft(audio[edges[1:, None] + self._taps] * self._window, self._size))
         bands = np.maximum.reduceat(spectra, self._bins, axis=1)[:, :-1]
         levels = (20 * np.log10(bands + 1e-9) + self._offsets) * (255 / (_LOUDEST_DB - _QUIETEST_DB))
         self.pixels[self._wave_rows :, columns] = self._shades[levels.clip(0, 255).astype(np.uint8).T[::-1]]

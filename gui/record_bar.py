@@ -13,19 +13,22 @@ from .settings import Settings
 from .state import Message, State
 from .widgets import Card, button, described, label, row
 
+_IDLE, _RECORDING = "● Record", "■ Recording"
+
 
 class RecordBar(Card):
     def __init__(self, controller: Controller, settings: Settings, banner: Banner) -> None:
         super().__init__()
         self._controller, self._settings, self._banner = controller, settings, banner
         self.record = button(
-            "● Record",
+            _RECORDING,
             "Record the input and each source, in a new folder (R).",
             self._toggle,
             name="Record",
             role="record",
             checkable=True,
         )
+        self.record.setMinimumWidth(self.record.sizeHint().width() + 8)
         self.elapsed = label("0:00:00", "heading")
         self.past = described(
             QCheckBox(f"Include last {PAST_SECONDS} s"),
@@ -40,6 +43,7 @@ class RecordBar(Card):
 
     def show_state(self, state: State) -> None:
         self.record.setChecked(state.recording is not None)
+        self.record.setText(_IDLE if state.recording is None else _RECORDING)
         self.record.setEnabled(state.running)
         self.past.setEnabled(state.recording is None)
 

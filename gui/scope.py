@@ -61,18 +61,19 @@ class Scope(QWidget):
     def paintEvent(self, event: QPaintEvent | None) -> None:
         if self._picture is None or self._ratio != self.devicePixelRatioF():
             self._picture = self._new_picture()
-        self._picture.advance(self._frame)
-        pixels, seam, plot = self._picture.pixels, self._picture.seam, self._plot
-        height, width = pixels.shape
-        image = QImage(cast(bytes, pixels.data), width, height, QImage.Format.Format_RGB32)
+        first = self._picture.advance(self._frame)
+        pixels, width, left = self._picture.pixels, self._picture.width, self._plot.left()
+        height, ring = pixels.shape
+        image = QImage(cast(bytes, pixels.data), ring, height, QImage.Format.Format_RGB32)
         image.setDevicePixelRatio(self._ratio)
+        older = min(width, ring - first)
         with QPainter(self) as painter:
-            if event is None or not plot.contains(event.rect()):
+            if event is None or not self._plot.contains(event.rect()):
                 self._paint_axes(painter)
-            painter.drawImage(QPointF(plot.left(), 0), image, QRectF(seam, 0, width - seam, height))
-            if seam:
-                corner = QPointF(plot.left() + (width - seam) / self._ratio, 0)
-                painter.drawImage(corner, image, QRectF(0, 0, seam, height))
+            painter.drawImage(QPointF(left, 0), image, QRectF(first, 0, older, height))
+            if older < width:
+                corner = QPointF(left + older / self._ratio, 0)
+                painter.drawImage(corner, image, QRectF(0, 0, width - older, height))
 
     def _new_picture(self) -> Picture:
         self._ratio = self.devicePixelRatioF()

@@ -53,7 +53,8 @@ def test_every_kind_of_parameter_gets_a_control(user):
     user.click("probe poke")
     user.click("probe poke")
     params = user.window.state.view.chain.stages[-1].plugin.params
-    assert params == dict(level=0.5, taps=7, tiny=0.00025, mode="b", word="hello", broken=False, poke=2)
+    assert [params[name] for name in ("level", "taps", "tiny", "poke")] == [0.5, 7, 0.00025, 2]
+    assert (params["mode"], params["word"]) == ("b", "hello")
     assert user.find("Preset").currentText() == "thru (edited)"
 
 

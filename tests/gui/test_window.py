@@ -18,6 +18,7 @@ def test_from_opening_a_file_to_the_separated_recording(launch, sound_file, tone
     mixture = voices @ np.array([[1, 0, 0.6], [0.8, 0, -1]], np.float32)
     user = launch(tones, "thru")
     user.drop(sound_file(mixture).name)
+    assert user.find("Input").currentText() == "sound.wav"
     user.click("Channel 2")
     user.click("Solo Source 2")
     assert user.window.lanes.gains() == [0, 1]

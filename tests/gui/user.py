@@ -39,7 +39,8 @@ class User:
 
     def choose(self, name, text):
         box = self.find(name)
-        assert (index := box.findText(text, Qt.MatchFlag.MatchStartsWith)) >= 0
+        index = box.findText(text, Qt.MatchFlag.MatchStartsWith)
+        assert index >= 0
         box.setCurrentIndex(index)
         box.activated.emit(index)
         self.settle()
