@@ -16,7 +16,7 @@ class InputBar(Card):
     def __init__(self, controller: Controller) -> None:
         super().__init__()
         self._controller = controller
-        self.choice = combo("Input", "A microphone array, a file or the demo.", self._choose, letters=14)
+        self.choice = combo("Input", "A microphone array, a file or the demo.", self._choose, letters=10)
         self.run = button("Start", "Start or stop the sound (F5).", self._run, name="Start or stop")
         self.run.setMinimumWidth(self.run.sizeHint().width() + 8)
         self.hold(row(label("Input", "heading"), self.choice, self.run, grow=self.choice), margin=6)
