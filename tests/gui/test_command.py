@@ -3,6 +3,7 @@
 import json
 import signal
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -69,7 +70,8 @@ def test_a_signal_closes_the_window_in_good_order(spawn, tones, monkeypatch, tmp
 
     def has_opened_the_file():
         assert process.poll() is None, process.stderr.read()
-        return any(link.resolve() == Path(tones.name) for link in Path(f"/proc/{process.pid}/fd").iterdir())
+        with suppress(FileNotFoundError):  # a file that it closes meanwhile
+            return any(link.samefile(tones.name) for link in Path(f"/proc/{process.pid}/fd").iterdir())
 
     wait_until(has_opened_the_file)
     process.send_signal(signal.SIGTERM)
