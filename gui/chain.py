@@ -54,9 +54,9 @@ class ChainPanel(QWidget):
         self.add.setEnabled(state.preset is not None)
         self.save.setEnabled(state.preset is not None)
         if self.menu.isEmpty():
-            for name, info in state.plugins.items():
+            for name in state.installed:
                 if action := self.menu.addAction(plain_caption(name), partial(self._add, name)):
-                    action.setToolTip(plain_tip(info.summary))
+                    action.setToolTip(plain_tip(state.plugins[name].summary))
 
     def show_figures(self, snapshot: Snapshot) -> None:
         for (step_id, _), card in self.cards.items():

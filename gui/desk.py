@@ -41,7 +41,9 @@ class Desk:
 
     def launch(self, params: Mapping[str, str]) -> None:
         """Look around, and start on the planned input or else on the system's microphone."""
-        self.state = replace(self.state, plugins={name: _info(name) for name in frontend.plugin_names()})
+        installed = tuple(frontend.plugin_names())
+        self.state = replace(self.state, installed=installed, plugins={n: _info(n) for n in installed})
+        self._meet(self.state.preset)
         self._params = params
         self._list_presets()
         self._list_devices()
@@ -248,8 +250,18 @@ class Desk:
         self._show_chain(plan, preset)
 
     def _show_chain(self, plan: Plan, preset: Preset | None) -> None:
+        self._meet(preset)
         outputs = self.state.outputs if self._engine is None else self._engine.chain.outputs
         self.state = replace(self.state, plan=plan, preset=preset, outputs=outputs)
+
+    def _meet(self, preset: Preset | None) -> None:
+        """A preset may name plugins that are not installed: files, whose running the user should know of."""
+        if preset is None:
+            return
+        if new := {step.plugin for step in preset.chain} - self.state.plugins.keys():
+            self.state = replace(self.state, plugins={**self.state.plugins, **{n: _info(n) for n in new}})
+            for notice in frontend.notices(preset):
+                self._say(notice)
 
     def _preset(self) -> Preset:
         if self.state.preset is None:

@@ -76,7 +76,7 @@ class PluginCard(Card):
                 keys.addWidget(control.widget, *divmod(len(buttons), _BUTTONS_IN_A_ROW))
                 buttons.append(control.widget)
             else:
-                name = label(caption(parameter), "faint")
+                name = label(caption(parameter), "faint", wrap=True)
                 name.setToolTip(plain_tip(parameter.help))
                 fields.addWidget(name, line, 0)
                 fields.addWidget(control.widget, line, 1)

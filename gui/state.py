@@ -48,6 +48,8 @@ class State:
     recording: Session | None = None
     last_recording: Path | None = None
     devices: tuple[Device, ...] = ()
+    installed: tuple[str, ...] = ()
     plugins: Mapping[str, PluginInfo] = field(default_factory=dict)
+    """The installed ones, and those that presets have named."""
     presets: Mapping[str, str] = field(default_factory=dict)
     """Descriptions, by the name of a built-in preset or the path of the user's own."""

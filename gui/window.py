@@ -31,7 +31,7 @@ from .widgets import column, holding, row, scrolling
 
 _FRAME_MS = 32
 _FIGURE_SECONDS = 0.25  # numbers that change faster cannot be read
-_SIDE_LETTERS = 43
+_SIDE_LETTERS = 45
 
 
 class Window(QMainWindow):

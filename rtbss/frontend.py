@@ -8,7 +8,15 @@ from rtbss.host.checks import MAX_SOURCES, checked_setup
 from rtbss.host.choice import choose_preset
 from rtbss.host.engine import Engine
 from rtbss.host.inputs import Choice, from_demo, from_device, from_file
-from rtbss.host.presets import MAX_CHAIN_LENGTH, Preset, Step, built_in_descriptions, load_preset, save_preset
+from rtbss.host.presets import (
+    MAX_CHAIN_LENGTH,
+    Preset,
+    Step,
+    built_in_descriptions,
+    load_preset,
+    notices,
+    save_preset,
+)
 from rtbss.host.registry import load_plugin, plugin_names, summary
 from rtbss.host.status import Snapshot
 from rtbss.io.atomic import replacing
@@ -39,6 +47,7 @@ __all__ = [
     "list_devices",
     "load_plugin",
     "load_preset",
+    "notices",
     "parse_channels",
     "plugin_names",
     "replacing",

@@ -1,6 +1,8 @@
 """Editing the chain in the window while sound runs."""
 
+import shutil
 from importlib.metadata import EntryPoint
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -93,3 +95,14 @@ def test_a_saved_preset_can_be_chosen_again(user):
     assert user.chain == ["sos"]
     user.choose("Preset", "mine")
     assert user.chain == ["thru", "probe"] and user.find("probe taps").value() == 5
+
+
+def test_a_preset_with_a_plugin_file_gets_controls_and_is_announced(launch, tones, tmp_path):
+    shutil.copy(Path(__file__).with_name("probe.py"), tmp_path / "own.py")
+    (preset := tmp_path / "own.toml").write_text('[[chain]]\nplugin = "./own.py"')
+    user = launch(tones, "thru")
+    user.drop(preset)
+    user.is_told("runs the Python file")
+    user.type("own taps", "4")
+    user.window.close()
+    assert launch().find("own taps").value() == 4
