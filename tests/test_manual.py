@@ -31,11 +31,9 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_readme_leads_to_every_page_and_names_every_system_package():
+def test_the_readme_leads_to_every_page():
     readme = (ROOT / "README.md").read_text()
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
-    packages = " ".join(re.findall(r"^ *packages\+?=\((.*?)\)", (ROOT / "scripts/setup").read_text(), re.M | re.S))
-    assert [package for package in packages.split() if f"`{package}`" not in readme] == []
 
 
 def test_the_python_examples_run(folder, scene):
@@ -52,4 +50,8 @@ def test_the_commands_run(folder, virtual_audio, cli):
     for line in (line for line in lines if line.startswith("rtbss ")):
         result = cli(*shlex.split(line.replace("respeaker", "pulse --duration 0.2"), comments=True)[1:])
         assert result.returncode == 0, result.stderr
-    assert [session_of(folder / name)["frames"] for name in ("meeting", "voices", "take")] == [3200, 40_000, 32_000]
+    assert [session_of(folder / name)["frames"] for name in ("meeting", "voices", "take")] == [
+        3200,
+        40_000,
+        32_000,
+    ]

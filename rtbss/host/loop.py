@@ -23,7 +23,7 @@ from rtbss.plugin import Audio
 _POLL_SECONDS = 0.001
 _PUBLISH_SECONDS = 1 / 30
 _LONGEST_BLOCK_SECONDS = 0.1
-_MOST_CATCH_UP_SECONDS = 0.5  # a backlog that would take longer to work off is shed
+_MOST_CATCH_UP_SECONDS = 1.0  # a backlog that would take longer to work off is shed
 _MOST_NOTICES = 100
 
 
@@ -100,7 +100,7 @@ class Loop:
         longest = round(_LONGEST_BLOCK_SECONDS * rate)
         if (
             not self.source.waits
-            and (len(self._backlog) - longest) / rate * self._effort > _MOST_CATCH_UP_SECONDS
+            and (len(self._backlog) - longest) / rate * min(self._effort, 1) > _MOST_CATCH_UP_SECONDS
         ):
             shed, self._backlog = self._backlog[:-longest], self._backlog[-longest:]
             self._skip(len(shed), "processing too slow", shed[:, self._picked])

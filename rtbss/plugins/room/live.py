@@ -71,7 +71,7 @@ class LiveLearner:
             return True
         if self._loaded:
             return least >= _ENOUGH_SECONDS
-        return bool(self._unlearned >= max(min(seconds / 8, least / 3), _SHORTEST_INTERVAL))
+        return bool(self._unlearned >= max(min((seconds - 1) / 5.5, least / 3), _SHORTEST_INTERVAL))
 
     def _cost(self, rounds: int) -> float:
         """Seconds on one core of a 2021 server, from the sizes of the work."""

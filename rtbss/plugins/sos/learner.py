@@ -20,6 +20,8 @@ class Model:
     matrix: Matrix
     contrast: float
     convergence: Matrix
+    windows: int
+    """How many it was learned from."""
 
 
 class SosLearner:
@@ -32,6 +34,10 @@ class SosLearner:
         self._matrix: Matrix | None = None
         self._leveller = Leveller(sources)
         self._curvature = np.ones((sources, sources))
+
+    @property
+    def windows(self) -> int:
+        return len(self._windows)
 
     def update(self, fresh: Matrix, steps: int) -> Model:
         """Learn from more windows, (windows, channels, channels), with at most `steps` iterations."""
@@ -56,7 +62,7 @@ class SosLearner:
         self._matrix = self._leveller.scaled(b @ white, covariance)
         change = 1 - np.einsum("ij,ij->i", b, start) ** 2
         convergence = np.interp(np.log10(change.clip(1e-12)), (-4, -1), (1, 0))
-        return Model(self._matrix, contrast.contrast(b, whitened), convergence)
+        return Model(self._matrix, contrast.contrast(b, whitened), convergence, self.windows)
 
     def _remembered(self) -> Matrix:
         """The recent windows, and the last ones in which each source sounded, however old."""

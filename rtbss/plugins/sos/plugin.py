@@ -12,7 +12,8 @@ from rtbss.plugins.sos.contrast import window_covariances
 from rtbss.plugins.sos.learner import Model, SosLearner
 
 MAX_CHANNELS = 16
-_LIVE_STEPS, _FILE_STEPS = 12, 500
+_YOUNG_STEPS, _LIVE_STEPS, _FILE_STEPS = 12, 6, 500
+_YOUNG_SECONDS = 2
 _MOST_WINDOWS = 8192
 _WINDOWS_PER_READ = 64
 
@@ -51,7 +52,7 @@ class Sos(Plugin):
         first_channel = np.zeros((self.outputs, setup.channels))
         first_channel[:, 0] = 1
         self._mixer = FadingMatrix(first_channel, setup.samplerate // 50)
-        self._model = Model(first_channel, 0.0, np.zeros(self.outputs))
+        self._model = Model(first_channel, 0.0, np.zeros(self.outputs), 0)
         self._activity = Activity(self.outputs, setup.samplerate)
         self._learner = self._new_learner()
         self._leftover = np.zeros((0, setup.channels), np.float32)
@@ -76,11 +77,16 @@ class Sos(Plugin):
         if params["freeze"]:
             return None
         fresh = window_covariances(audio, params["window"])
-        return self._learner.update(fresh, _LIVE_STEPS) if len(fresh) else None
+        steps = _YOUNG_STEPS if self._is_young(self._learner.windows) else _LIVE_STEPS
+        return self._learner.update(fresh, steps) if len(fresh) else None
+
+    def _is_young(self, windows: int) -> bool:
+        return bool(windows * self.params["window"] < _YOUNG_SECONDS * self.setup.samplerate)
 
     def adopt(self, model: Model) -> None:
         self._model = model
         self._mixer.change(model.matrix)
+        self.learn_interval = self.setup.samplerate // (4 if self._is_young(model.windows) else 2)
 
     def readings(self) -> list[Reading]:
         return [
