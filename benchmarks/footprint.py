@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -31,11 +32,17 @@ def eight_microphones(seconds: float, rate: int, talkers: int) -> NDArray[np.flo
 
 def usage_of(process: subprocess.Popen[bytes]) -> tuple[float, float]:
     """Wait for it. Returns its processor seconds and its peak memory in MB."""
-    _, status, usage = os.wait4(process.pid, 0)
+    peak = 0
+    while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+        # Linux's own figure at the end would count the memory of this, its parent.
+        if found := re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text()):
+            peak = int(found[1])
+        time.sleep(0.2)
+    _, status, usage = ended
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         raise SystemExit(f"{process.args!r} ended with status {process.returncode}")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1000
+    return usage.ru_utime + usage.ru_stime, peak * 1024 / 1e6
 
 
 def help_seconds() -> float:

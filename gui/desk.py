@@ -98,6 +98,8 @@ class Desk:
 
     def choose(self, preset: str | None) -> None:
         """By name or path. None leaves the choice to rtbss."""
+        for notice in () if preset is None else frontend.notices(frontend.preview_preset(preset)):
+            self._say(notice)  # before loading runs that code
         self._change(
             replace(self.state.plan, preset=None if preset is None else frontend.load_preset(preset))
         )

@@ -15,6 +15,7 @@ from rtbss.host.presets import (
     built_in_descriptions,
     load_preset,
     notices,
+    preview_preset,
     save_preset,
 )
 from rtbss.host.registry import load_plugin, plugin_names, summary
@@ -50,6 +51,7 @@ __all__ = [
     "notices",
     "parse_channels",
     "plugin_names",
+    "preview_preset",
     "replacing",
     "save_preset",
     "summary",
