@@ -76,6 +76,8 @@ def measure(window: Window, server: int, seconds: int) -> None:
     print(f"whole program     {process / wall:.2f} cores, separation included")
     print(f"memory            {first:.0f} MB in the first quarter, {last:.0f} MB in the last")
     print(f"gaps              {window.state.view.snapshot.gaps}")
+    if (recording := window.state.recording) is not None:
+        print(f"recorded          {recording.frames / window.state.samplerate:.0f} s")
 
 
 def main() -> None:
@@ -85,11 +87,13 @@ def main() -> None:
     parser.add_argument("--size", default="1920x1080")
     parser.add_argument("--sources", type=int, default=4)
     parser.add_argument("--preset", default="room")
+    parser.add_argument("--record", action="store_true", help="record all the while")
     parser.add_argument("--screenshot", metavar="FILE", help="save the window at the end")
     options = parser.parse_args()
     with virtual_screen(options.size) as server, tempfile.TemporaryDirectory() as folder:
         app = application()
-        settings = Settings(Path(folder), size=[int(side) for side in options.size.split("x")])
+        size = [int(side) for side in options.size.split("x")]
+        settings = Settings(Path(folder), size=size, recordings=folder)
         window = Window(settings, Wishes(DEMO, preset=load_preset(options.preset), sources=options.sources))
         window.show()
         while not window.is_settled:
@@ -97,6 +101,8 @@ def main() -> None:
         try:
             if not window.state.running:
                 raise SystemExit(window.banner.text.text())
+            if options.record:
+                window.recorder.record.click()
             let_run(options.warm_up)
             measure(window, server, max(options.seconds, 4))
             if options.screenshot:

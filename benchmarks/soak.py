@@ -28,9 +28,8 @@ def day(preset: str, hours: int) -> None:
             for _ in range(60):
                 outputs = np.roll(stream.process(mixture), -stream.latency, axis=0)
             if hour in (1, hours):
-                print(
-                    f"{preset}, hour {hour}: level {outputs.std():.5f}, index {performance_index(clean, outputs):.1f} dB"
-                )
+                index = performance_index(clean, outputs)
+                print(f"{preset}, hour {hour}: level {outputs.std():.5f}, index {index:.1f} dB", flush=True)
 
 
 def large_file() -> None:
