@@ -16,6 +16,7 @@ from rtbss.errors import Error, Fault, UsageError, unknown
 from rtbss.host.blas import one_blas_thread
 from rtbss.host.chain import Chain
 from rtbss.host.checks import checked_setup
+from rtbss.host.compass import Compass
 from rtbss.host.details import session_details
 from rtbss.host.loop import Loop, Outlet
 from rtbss.host.models import save_model
@@ -49,10 +50,12 @@ class Engine:
         examples: Mapping[int, ArrayLike] | None = None,
         duration: float | None = None,
         history: float = 0.0,
+        positions: ArrayLike | None = None,
     ) -> None:
         """Build and compile the chain, then open `source`, which is the engine's to close from now on.
 
         `channels` count from 0. `history` is the seconds kept for `recent` and for recording the past.
+        With `positions`, (channels, 3) in metres, snapshots and recordings have each source's direction.
         """
         self.source = source
         self.channels = list(range(source.channels) if channels is None else channels)
@@ -67,6 +70,9 @@ class Engine:
         with ExitStack() as opened:
             opened.callback(source.close)
             setup = checked_setup(source.samplerate, len(self.channels), sources)
+            self._compass = (
+                None if positions is None else Compass(positions, setup.channels, setup.samplerate)
+            )
             self._rack = Rack(Chain(preset, setup, model=model, examples=examples, threaded=True))
             opened.callback(lambda: self._rack.close())
             opened.enter_context(one_blas_thread())
@@ -77,6 +83,9 @@ class Engine:
             self._loop = Loop(source, self.channels, pipeline, frames=frames, history=history)
             source.open()
             self._opened = opened.pop_all()
+        if self._compass is not None:
+            self.add_writer(self._compass)
+            self.describe(directions=self._compass.degrees)
 
     @property
     def chain(self) -> Chain:
@@ -85,7 +94,7 @@ class Engine:
 
     @property
     def snapshot(self) -> Snapshot:
-        return self._loop.snapshot
+        return self._compass.added_to(self._loop.snapshot) if self._compass else self._loop.snapshot
 
     @property
     def recording(self) -> Session | None:
