@@ -6,6 +6,7 @@ from rtbss.cli.terminal import print_json, print_table, say
 
 def devices(as_json: options.Json = False) -> None:
     """List the audio devices."""
+    from rtbss.host.arrays import recognise
     from rtbss.io.devices import list_devices
 
     rows = [
@@ -17,6 +18,7 @@ def devices(as_json: options.Json = False) -> None:
             "samplerate": device.samplerate,
             "api": device.api,
             "default": ["input"] * device.is_default_input + ["output"] * device.is_default_output,
+            "array": array.name if device.inputs and (array := recognise(device)) else "",
         }
         for device in list_devices()
     ]

@@ -48,6 +48,17 @@ Device = Annotated[
     str | None,
     Option("--device", metavar="NAME", help="The input device, by part of its name; see `rtbss devices`."),
 ]
+Rate = Annotated[
+    int | None, Option("--rate", metavar="HZ", help="The device's sample rate. By default its own.")
+]
+Array = Annotated[
+    str | None,
+    Option(
+        "--array",
+        metavar="NAME|FILE|none",
+        help="Which channels are microphones, and their positions for directions; see `rtbss arrays`.",
+    ),
+]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 
@@ -86,8 +97,10 @@ def settings(
     raw: str | None,
     encoding: str,
     overwrite: bool,
+    array: str | None = None,
 ) -> "Settings":
     """The shared options, checked as far as they can be without the input."""
+    from rtbss.host.arrays import load_array
     from rtbss.host.channels import parse_channels
     from rtbss.host.jobs import Settings
     from rtbss.host.presets import load_preset
@@ -114,6 +127,7 @@ def settings(
         None if raw is None else PcmFormat.parse(raw),
         encoding,
         overwrite,
+        None if array is None else load_array(array),
     )
 
 
