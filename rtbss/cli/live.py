@@ -17,9 +17,7 @@ def live(
             "--input", metavar="FILE|-", help="Play a file at its own pace, or read a WAV stream from a pipe."
         ),
     ] = None,
-    rate: Annotated[
-        int | None, Option(metavar="HZ", help="The device's sample rate. By default its own.")
-    ] = None,
+    rate: options.Rate = None,
     duration: Annotated[float | None, Option(metavar="SECONDS", help="End after this long.")] = None,
     record: Annotated[
         Path | None, Option(metavar="DIR", help="Record the input and each source here.")
@@ -32,9 +30,13 @@ def live(
         str | None, Option(metavar="-", help="Write the sources to a pipe, as one WAV stream.")
     ] = None,
     raw_output: Annotated[bool, Option("--raw-output", help="Leave the WAV header off --output.")] = False,
+    virtual_mics: Annotated[
+        bool, Option("--virtual-mics", help="Offer each source to other programs as a microphone.")
+    ] = False,
     preset: options.Preset = None,
     sources: options.Sources = "2",
     channels: options.Channels = None,
+    array: options.Array = None,
     params: options.Set = None,
     model: options.Model = None,
     save_model: options.SaveModel = None,
@@ -57,6 +59,8 @@ def live(
         raise UsageError("--raw describes a file or a pipe. Give --input too.")
     if output not in (None, "-"):
         raise UsageError("--output takes only -, for standard output. To write files, use --record DIR.")
+    if raw_output and output is None:
+        raise UsageError("--raw-output describes a pipe. Give --output - too.")
     if duration is not None and not 0 < duration < 1e9:
         raise UsageError(f"--duration must be a number of seconds above 0, not {duration:g}.")
     if not (buffer >= 1 and reconnect >= 0):
@@ -64,7 +68,7 @@ def live(
     from rtbss.cli.running import Request, run
 
     settings = options.settings(
-        preset, sources, channels, params, model, save_model, examples, raw, encoding, overwrite
+        preset, sources, channels, params, model, save_model, examples, raw, encoding, overwrite, array
     )
     run(
         Request(
@@ -76,6 +80,7 @@ def live(
             monitor,
             output is not None,
             raw_output,
+            virtual_mics,
             buffer,
             reconnect,
         ),

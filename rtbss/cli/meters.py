@@ -14,21 +14,32 @@ from rich.table import Table
 from rich.text import Text
 
 from rtbss.cli.terminal import say
+from rtbss.host.compass import directions_line
 from rtbss.host.engine import Engine
 from rtbss.host.status import Snapshot
 
 _BAR_WIDTH, _FLOOR_DB = 30, -70
 _LOG_SECONDS = 10
+_INSISTING_SECONDS = 2  # sooner than this, a second signal is an echo of the first
 _ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 @contextmanager
 def ending_signals() -> Iterator[list[int]]:
-    """A list that fills with the signals that ask the program to end, in place of their ending it."""
+    """A list that fills with the signals that ask the program to end, in place of their ending it.
+
+    A later signal interrupts after all: finishing can hang, on a pipe that nobody reads.
+    """
     received: list[int] = []
+    first = math.inf
 
     def note(number: int, frame: FrameType | None) -> None:
+        nonlocal first
         received.append(number)
+        first = min(first, time.monotonic())
+        if time.monotonic() - first > _INSISTING_SECONDS:
+            first = math.inf
+            raise KeyboardInterrupt
 
     heeded = [
         n for n in _ENDING_SIGNALS if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN
@@ -59,6 +70,8 @@ def watch(engine: Engine, should_end: Callable[[], bool]) -> None:
             elif time.monotonic() - logged > _LOG_SECONDS:
                 logged = time.monotonic()
                 say(status_line(engine.snapshot))
+                if "directions" in engine.details:
+                    say(directions_line(engine.details["directions"]))
     finally:
         with suppress(OSError):
             live.stop()
@@ -97,7 +110,9 @@ def _bar(peak: float, colour: str) -> tuple[Text, str]:
 
 
 def _about(snapshot: Snapshot, output: int) -> str:
-    for reading in snapshot.readings.values():
-        if reading.name == "convergence" and output < len(reading.values):
-            return f"{reading.values[output]:4.0%} settled"
-    return ""
+    forms = {"convergence": "{:4.0%} settled", "direction": "at {:3.0f} degrees"}
+    return "  ".join(
+        forms[reading.name].format(reading.values[output])
+        for reading in snapshot.readings.values()
+        if reading.name in forms and output < len(reading.values) and not math.isnan(reading.values[output])
+    )

@@ -1,5 +1,6 @@
 """One run of `rtbss live`, from opening the input to the closing summary."""
 
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,10 +12,12 @@ from rtbss.errors import Fault, UsageError
 from rtbss.host import inputs
 from rtbss.host.checks import checked_setup
 from rtbss.host.choice import choose_preset, needs_sample
+from rtbss.host.compass import directions_line
 from rtbss.host.engine import Engine
 from rtbss.host.jobs import Settings
-from rtbss.io.pipes import PipeOutput
+from rtbss.io.pipes import PipeOutput, reserved_stdout
 from rtbss.io.session import check_folder
+from rtbss.io.virtual import VirtualMicrophones, remove_abandoned
 
 _LISTENING_SECONDS = 3
 
@@ -29,11 +32,19 @@ class Request:
     monitor: str | None
     to_pipe: bool
     headerless: bool
+    virtual_mics: bool
     buffer_ms: float
     reconnect: float
 
 
 def run(request: Request, settings: Settings) -> None:
+    with ExitStack() as outlets:
+        pipe = outlets.enter_context(reserved_stdout()) if request.to_pipe else None
+        _run(request, settings, pipe, outlets)
+
+
+def _run(request: Request, settings: Settings, pipe: int | None, outlets: ExitStack) -> None:
+    """`outlets` gets what the processing thread writes to, which must outlast the engine."""
     if request.record is not None:
         reading = (
             [] if request.input is None else [Path("/dev/stdin" if request.input == "-" else request.input)]
@@ -54,9 +65,10 @@ def run(request: Request, settings: Settings) -> None:
         examples=settings.example_audio(setup.samplerate),
         duration=request.duration,
         history=_LISTENING_SECONDS if undecided else 0,
+        positions=choice.positions,
     )
     with ending_signals() as signals, engine:
-        _connect(engine, request, settings)
+        _connect(engine, request, settings, pipe, outlets)
         _announce(engine, choice, request)
 
         def should_end() -> bool:
@@ -70,24 +82,34 @@ def run(request: Request, settings: Settings) -> None:
 
 def _input(request: Request, settings: Settings) -> inputs.Choice:
     if request.input is None:
-        return inputs.from_device(request.device, settings.channels, request.rate, patience=request.reconnect)
+        remove_abandoned()  # before one of them can be taken for the default input
+        return inputs.from_device(
+            request.device, settings.channels, request.rate, patience=request.reconnect, array=settings.array
+        )
     if request.input == "-":
-        choice = inputs.from_pipe(settings.channels, settings.raw)
+        choice = inputs.from_pipe(settings.channels, settings.raw, array=settings.array)
     else:
-        choice = inputs.from_file(Path(request.input), settings.channels, settings.raw)
+        choice = inputs.from_file(Path(request.input), settings.channels, settings.raw, array=settings.array)
     if request.rate not in (None, choice.source.samplerate):
+        choice.source.close()
         raise UsageError(
             f"--rate is for devices, and this input has {choice.source.samplerate} Hz. Leave it out."
         )
     return choice
 
 
-def _connect(engine: Engine, request: Request, settings: Settings) -> None:
+def _connect(
+    engine: Engine, request: Request, settings: Settings, pipe: int | None, outlets: ExitStack
+) -> None:
+    rate, outputs = engine.source.samplerate, engine.chain.outputs
     if request.monitor is not None:
         engine.listen(request.monitor, request.buffer_ms / 1000)
-    if request.to_pipe:
-        rate, outputs = engine.source.samplerate, engine.chain.outputs
-        engine.add_writer(PipeOutput(1, rate, outputs, settings.encoding, headerless=request.headerless))
+    if request.virtual_mics:
+        microphones = outlets.enter_context(closing(VirtualMicrophones(outputs, rate)))
+        engine.add_outlet(microphones)
+        say(f"Other programs can now record from {', '.join(microphones.names)}.")
+    if pipe is not None:
+        engine.add_writer(PipeOutput(pipe, rate, outputs, settings.encoding, headerless=request.headerless))
     if request.record is not None:  # last, so that no refusal leaves an empty recording behind
         engine.record(request.record, encoding=settings.encoding, overwrite=settings.overwrite)
 
@@ -100,7 +122,7 @@ def _announce(engine: Engine, choice: inputs.Choice, request: Request) -> None:
         f"Listening to {engine.source.name}, channel(s) {numbers} at {engine.source.samplerate} Hz, "
         f"with the preset {engine.chain.preset.name}."
     )
-    if request.record is None and request.monitor is None and not request.to_pipe:
+    if request.record is None and request.monitor is None and not (request.to_pipe or request.virtual_mics):
         say("Nothing is kept. Add --record DIR to record, or --monitor DEVICE to listen.")
 
 
@@ -123,6 +145,8 @@ def _finish(engine: Engine, request: Request, settings: Settings) -> None:
         if notice != str(engine.error):
             say(f"Warning: {notice}")
     say(status_line(engine.snapshot))
+    if "directions" in engine.details:
+        say(directions_line(engine.details["directions"]))
     if request.record is not None:
         say(f"The recording is in {request.record}.")
     if settings.save_model is not None:

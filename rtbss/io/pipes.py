@@ -1,6 +1,9 @@
 """Standard input and output as streams of sound."""
 
 import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 
 import numpy as np
@@ -28,6 +31,25 @@ def pipe_input(raw: PcmFormat | None, descriptor: int = 0) -> PrefetchedInput:
         raise UsageError(f"Cannot read standard input. {error}") from error
     pieces = read_samples(read, pcm, length)
     return PrefetchedInput("standard input", pcm.samplerate, pcm.channels, pieces, paced=False)
+
+
+@contextmanager
+def reserved_stdout() -> Iterator[int]:
+    """A descriptor for standard output. Whatever a plugin prints meanwhile goes to standard error."""
+    try:
+        descriptor = os.dup(1)
+    except OSError as error:
+        raise UsageError(
+            "--output - writes to standard output, which is closed. Pipe it somewhere."
+        ) from error
+    os.dup2(2, 1)
+    try:
+        yield descriptor
+    finally:
+        with suppress(OSError):
+            sys.stdout.flush()
+        os.dup2(descriptor, 1)
+        os.close(descriptor)
 
 
 class PipeOutput:
