@@ -3,14 +3,20 @@
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-from rtbss.cli.terminal import complain, printable, say
+from rtbss.cli.terminal import printable, say
 from rtbss.errors import Error, Fault, UsageError
+from rtbss.host.batches import Workers, run_jobs
+from rtbss.host.executors import cluster_workers, local_workers, usable_cores
 from rtbss.host.jobs import Job, Settings, run_job
+
+_MOST_ON_CLUSTER = 1024
 
 
 def run_one(job: Job) -> None:
@@ -42,14 +48,42 @@ def subfolders(files: Sequence[Path]) -> list[str]:
     return list(names.values())
 
 
-def run_batch(files: Sequence[Path], output: Path, settings: Settings, *, live: bool) -> None:
-    failures: dict[Path, Error] = {}
-    for file, name in zip(files, subfolders(files), strict=True):
-        try:
-            run_one(Job((file,), output / name, settings, live))
-        except Error as error:
-            complain(error)
-            failures[file] = error
+def run_batch(
+    files: Sequence[Path],
+    output: Path,
+    settings: Settings,
+    *,
+    live: bool,
+    at_once: int | None,
+    scheduler: str | None,
+) -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    jobs = [
+        Job((file,), output / name, settings, live)
+        for file, name in zip(files, subfolders(files), strict=True)
+    ]
+    at_once = min(at_once or (usable_cores() if scheduler is None else _MOST_ON_CLUSTER), len(jobs))
+    workers: Workers = partial(local_workers, at_once)
+    if scheduler is not None:
+        workers = partial(cluster_workers, scheduler, say)
+    failures: list[tuple[Path, Error]] = []
+    skipped = 0
+    try:
+        with closing(run_jobs(jobs, workers, at_once)) as outcomes:
+            for number, (job, outcome) in enumerate(outcomes, 1):
+                ending = f"Wrote {outcome.sources} source(s) to {job.folder}."
+                if outcome.error is not None:
+                    failures.append((job.paths[0], outcome.error))
+                    ending = "Failed."
+                elif not outcome.sources:
+                    skipped += 1
+                    ending = "Already done."
+                say(f"[{number}/{len(jobs)}] {job.paths[0]}: {' '.join([*outcome.messages, ending])}")
+    except KeyboardInterrupt:
+        say("Interrupted. The same command, without --overwrite, goes on from here.")
+        raise
+    say(f"Separated {len(jobs) - skipped - len(failures)} file(s), and {skipped} were done already.")
     if failures:
-        kind = UsageError if all(isinstance(error, UsageError) for error in failures.values()) else Fault
-        raise kind(f"{len(failures)} of {len(files)} files failed: {', '.join(map(str, failures))}.")
+        kind = UsageError if all(isinstance(error, UsageError) for _, error in failures) else Fault
+        reasons = "".join(f"\n  {file}: {error}" for file, error in failures)
+        raise kind(f"{len(failures)} of {len(files)} files failed:{reasons}")

@@ -18,9 +18,19 @@ def separate(
         bool, Option("--live", help="Give what the live path would, and never look ahead.")
     ] = False,
     mics: Annotated[bool, Option("--mics", help="The files are the channels of one recording.")] = False,
+    jobs: Annotated[
+        int | None,
+        Option(
+            "--jobs", "-j", metavar="N", min=1, help="Files to work on at once. By default one for each core."
+        ),
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster, which must see the same files.")
+    ] = None,
     preset: options.Preset = None,
     sources: options.Sources = "2",
     channels: options.Channels = None,
+    array: options.Array = None,
     params: options.Set = None,
     model: options.Model = None,
     save_model: options.SaveModel = None,
@@ -33,13 +43,15 @@ def separate(
     is_batch = len(files) > 1 and not mics
     if is_batch and save_model is not None:
         raise UsageError("--save-model keeps the model of one recording. Give one file, or add --mics.")
+    if scheduler is not None and not is_batch:
+        raise UsageError("--scheduler spreads a batch, and this is one recording. Leave it out.")
     from rtbss.cli import batch
     from rtbss.host.jobs import Job
 
     settings = options.settings(
-        preset, sources, channels, params, model, save_model, examples, raw, encoding, overwrite
+        preset, sources, channels, params, model, save_model, examples, raw, encoding, overwrite, array
     )
     if is_batch:
-        batch.run_batch(files, output, settings, live=live)
+        batch.run_batch(files, output, settings, live=live, at_once=jobs, scheduler=scheduler)
     else:
         batch.run_one(Job(tuple(files), output, settings, live))
