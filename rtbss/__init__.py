@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 from rtbss.errors import Error
 
 if TYPE_CHECKING:
+    from rtbss.host.listener import listen
     from rtbss.host.offline import separate
     from rtbss.host.stream import Stream
 
-__all__ = ["Error", "Stream", "separate"]
+__all__ = ["Error", "Stream", "listen", "separate"]
 
 # Loaded on first use: NumPy alone would double the time that `rtbss --help` takes.
-_HOMES = {"Stream": "rtbss.host.stream", "separate": "rtbss.host.offline"}
+_HOMES = {"Stream": "rtbss.host.stream", "listen": "rtbss.host.listener", "separate": "rtbss.host.offline"}
 
 
 def __getattr__(name: str) -> Any:
