@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from rtbss.cli import demo, devices, gui, live, plugins, presets, separate
+from rtbss.cli import arrays, demo, devices, doctor, gui, live, plugins, presets, separate
 from rtbss.cli.terminal import complain
 from rtbss.errors import Error, UsageError
 
@@ -20,6 +20,8 @@ app.command()(gui.gui)
 app.command()(devices.devices)
 app.add_typer(plugins.app, name="plugins")
 app.command()(presets.presets)
+app.command()(arrays.arrays)
+app.command()(doctor.doctor)
 
 
 def _show_version(wanted: bool) -> None:

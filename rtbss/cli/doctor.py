@@ -1,0 +1,107 @@
+"""`rtbss doctor`."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from rtbss.cli import options
+from rtbss.cli.terminal import print_json, printable, say
+from rtbss.errors import UsageError
+
+if TYPE_CHECKING:
+    from rtbss.host.checkup import Finding
+    from rtbss.host.inputs import Choice
+
+_USUAL_RATE, _USUAL_CHANNELS = 16_000, 4
+_MARKS = {True: "ok", False: "PROBLEM", None: "-"}
+
+
+def doctor(
+    device: options.Device = None,
+    rate: options.Rate = None,
+    channels: options.Channels = None,
+    array: options.Array = None,
+    sources: options.Sources = "2",
+    presets: Annotated[
+        list[str] | None, Option("--preset", metavar="NAME|FILE", help="Try only this preset. Repeatable.")
+    ] = None,
+    duration: Annotated[
+        float, Option(metavar="SECONDS", help="How long to listen, and to try each preset.")
+    ] = 3,
+    as_json: options.Json = False,
+) -> None:
+    """Check the libraries and the microphones, and try which presets this machine runs live."""
+    if not 0.1 <= duration <= 60:
+        raise UsageError(f"--duration must be from 0.1 to 60 seconds, not {duration:g}.")
+    from rtbss.host import checkup
+    from rtbss.host.presets import load_preset, preset_names
+
+    count, findings = options.parse_sources(sources), []
+    for preset in presets or ():
+        load_preset(preset)
+
+    def report(finding: "Finding") -> None:
+        findings.append(finding)
+        if not as_json:
+            print(printable(f"{_MARKS[finding.ok]:8}{finding.subject}: {finding.text}"), flush=True)
+
+    report(checkup.check_portaudio())
+    report(checkup.check_qt())
+    choice = None
+    if findings[0].ok:
+        choice, finding = _find_input(device, rate, channels, array)
+        report(finding)
+    if choice is not None:
+        say(f"Listening for {duration:g} s. Say something.")
+        for finding in checkup.check_channels(choice, duration):
+            report(finding)
+    is_healthy = all(finding.ok is not False for finding in findings)
+    for finding in _try_presets(presets or preset_names(), choice, count, duration):
+        report(finding)
+    if as_json:
+        print_json([asdict(finding) for finding in findings])
+    raise Exit(0 if is_healthy else 1)
+
+
+def _find_input(
+    device: str | None, rate: int | None, channels: str | None, array: str | None
+) -> tuple["Choice | None", "Finding"]:
+    from rtbss.host.arrays import load_array
+    from rtbss.host.channels import parse_channels
+    from rtbss.host.checkup import Finding
+    from rtbss.host.inputs import from_device
+
+    picked = None if channels is None else parse_channels(channels)
+    profile = None if array is None else load_array(array)
+    try:
+        choice = from_device(device, picked, rate, patience=0, array=profile)
+    except UsageError as error:
+        if any(given is not None for given in (device, rate, channels, array)):
+            raise
+        return None, Finding("Device", False, str(error))
+    source = choice.source
+    text = f"{source.name}, with {source.channels} channel(s) at {source.samplerate} Hz."
+    return choice, Finding("Device", True, " ".join([text, *choice.remarks]))
+
+
+def _try_presets(
+    presets: list[str], choice: "Choice | None", sources: int | str, seconds: float
+) -> Iterator["Finding"]:
+    from rtbss.host.checkup import Finding
+    from rtbss.host.trial import trial_sound, try_preset
+
+    rate, channels = (
+        (choice.source.samplerate, len(choice.channels)) if choice else (_USUAL_RATE, _USUAL_CHANNELS)
+    )
+    say(
+        f"Trying presets on {sources} source(s) in {channels} channel(s) at {rate} Hz. Each may compile first."
+    )
+    sound = trial_sound(seconds, rate, channels)
+    for preset in presets:
+        trial = try_preset(preset, sound, rate, sources)
+        verdict = (
+            f"Runs live, on {trial.cores} cores." if trial.runs_live else f"Does not run live. {trial.reason}"
+        )
+        yield Finding(f"Preset {preset}", trial.runs_live, verdict)
