@@ -95,9 +95,7 @@ def _try_presets(
     rate, channels = (
         (choice.source.samplerate, len(choice.channels)) if choice else (_USUAL_RATE, _USUAL_CHANNELS)
     )
-    say(
-        f"Trying presets on {sources} source(s) in {channels} channel(s) at {rate} Hz. Each may compile first."
-    )
+    say(f"Trying presets on {sources} source(s) in {channels} channel(s) at {rate} Hz. They may compile.")
     sound = trial_sound(seconds, rate, channels)
     for preset in presets:
         trial = try_preset(preset, sound, rate, sources)
