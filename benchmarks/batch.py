@@ -1,4 +1,4 @@
-"""Times `rtbss separate` over a batch of synthetic speech, with one worker and with two, start-up included."""
+"""Times `rtbss separate` on a batch of synthetic speech, with one worker and with two, start-up included."""
 
 import argparse
 import subprocess

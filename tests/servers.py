@@ -54,7 +54,7 @@ def pipewire(monkeypatch):
             monkeypatch.setenv(name, folder)
         monkeypatch.setenv("PULSE_RUNTIME_PATH", f"{folder}/pulse")
         monkeypatch.setenv("PULSE_SERVER", f"unix:{folder}/pulse/native")
-        private = {name: folder for name in ("HOME", "XDG_CONFIG_HOME", "XDG_STATE_HOME")}
+        private = dict.fromkeys(("HOME", "XDG_CONFIG_HOME", "XDG_STATE_HOME"), folder)
         buses = {f"DBUS_{kind}_BUS_ADDRESS": "disabled:" for kind in ("SESSION", "SYSTEM")}
         environment = os.environ | private | buses
         Path(folder, "server.conf").write_text(_PIPEWIRE)
