@@ -30,10 +30,19 @@ Recogniser = Callable[[np.ndarray], str]
 
 
 def whisper(model: str) -> Recogniser:
-    from transformers import pipeline
+    import torch
+    from transformers import logging, pipeline
 
+    torch.set_num_threads(1)  # more would take the cores that separation needs
+    logging.set_verbosity_error()
     recogniser = pipeline("automatic-speech-recognition", model=model)
-    return lambda audio: recogniser({"raw": audio, "sampling_rate": RATE})["text"]
+
+    def recognise(audio: np.ndarray) -> str:
+        # Whisper can repeat itself without end, and nobody says more than this.
+        limits = {"max_new_tokens": 10 + 8 * len(audio) // RATE, "num_beams": 1}
+        return recogniser({"raw": audio, "sampling_rate": RATE}, generate_kwargs=limits)["text"]
+
+    return recognise
 
 
 def program(command: str) -> Recogniser:
