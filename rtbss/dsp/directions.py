@@ -16,7 +16,7 @@ _ONSET, _ECHO_DECAY = 2.0, 0.7  # a bin must be this much louder than what a fra
 _DOMINANCE = 0.8  # of all outputs' power in a bin
 _BELOW_LOUDEST, _FORGETTING = 1e-2, 0.999  # a frame; quieter outputs hold only leaks and noise
 _ENOUGH_ONSETS = 1.0  # per bin
-_LEAST_AGREEMENT = 0.1
+_LEAST_AGREEMENT, _LEAST_LEAD = 0.1, 0.05  # where 1 is every pair of microphones in phase
 
 
 class DirectionFinder:
@@ -78,8 +78,12 @@ class DirectionFinder:
             products = self._products[output]
             own = np.einsum("fmm->", products).real
             steered = np.einsum("fdm,fdm->d", self._steering.conj() @ products, self._steering).real
-            if steered.max() - own > _LEAST_AGREEMENT * own * (len(self._used) - 1):
-                found[output] = self._azimuths[steered.argmax()]
+            agreement = (steered - own) / max(own * (len(self._used) - 1), 1e-20)
+            best = self._azimuths[agreement.argmax()]
+            # Above a few kHz an array confuses opposite sides, which a faint source may not overcome.
+            rival = agreement[np.cos(np.radians(self._azimuths - best)) < 0].max(initial=0)
+            if agreement.max() > max(_LEAST_AGREEMENT, rival + _LEAST_LEAD):
+                found[output] = best
         return found
 
 

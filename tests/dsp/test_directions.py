@@ -7,6 +7,7 @@ import pytest
 from scipy.signal import fftconvolve
 
 import rtbss
+from benchmarks.running import live
 from rtbss.dsp.directions import DirectionFinder
 from rtbss.dsp.simulation import room_responses
 from rtbss.host.arrays import load_array
@@ -71,7 +72,8 @@ def test_with_a_short_memory_it_follows_a_move_and_holds_through_a_pause():
     assert apart(found(SQUARE, moved, moved[:, :1]), 40) <= 10
 
 
-def test_talkers_at_a_real_respeaker_are_where_the_files_names_say(corpus):
+@pytest.mark.parametrize("separate", [rtbss.separate, live])
+def test_talkers_at_a_real_respeaker_are_where_the_files_names_say(corpus, separate):
     """The names' zero is not the profile's, so the file with one talker sets it."""
     paths = sorted((corpus / "field" / "respeaker_usb4").glob("*.wav"), key=lambda path: len(path.name))
     named = [np.array(re.findall(r"_a(\d+)e", path.name), float) for path in paths]
@@ -79,7 +81,7 @@ def test_talkers_at_a_real_respeaker_are_where_the_files_names_say(corpus):
     zero = found(SQUARE, alone, alone[:, :1]) - named[0]
     for path, degrees in zip(paths[1:], named[1:], strict=True):
         audio = read(path)
-        azimuths = found(SQUARE, audio, rtbss.separate(audio, RATE, "room", len(degrees))) - zero
+        azimuths = found(SQUARE, audio, separate(audio, RATE, preset="room", sources=len(degrees))) - zero
         known = azimuths[~np.isnan(azimuths)]
         assert len(known)
         assert apart(known[:, None], degrees).min(axis=1).max() <= 15
