@@ -21,7 +21,7 @@ def seconds_for(files: list[Path], output: Path, preset: str, jobs: int) -> floa
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--files", type=int, default=12)
+    parser.add_argument("--files", type=int, default=24)
     parser.add_argument("--seconds", type=float, default=30, help="the length of each file")
     parser.add_argument("--preset", default="room")
     options = parser.parse_args()

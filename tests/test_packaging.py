@@ -81,6 +81,8 @@ def test_a_wheel_and_a_git_url_install_alike_and_the_demo_runs_without_portaudio
     assert str(packages) in run(scripts / "python", "-c", "import rtbss; print(rtbss.__file__)", **options)
     listed = {line.split()[0] for line in run(scripts / "rtbss", "presets", **options).splitlines()}
     assert listed == {path.stem for path in (ROOT / "presets").glob("*.toml")}
+    arrays = run(scripts / "rtbss", "arrays", **options).splitlines()[1:]
+    assert {line.split()[0] for line in arrays} == {path.stem for path in (ROOT / "presets/arrays").iterdir()}
     assert float(re.search(r"Improvement: (\S+) dB", run(scripts / "rtbss", "demo", **options))[1]) > 14
     folder = tmp_path / "rtbss-demo"
     assert (

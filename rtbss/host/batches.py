@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 
@@ -78,6 +78,10 @@ def _until_broken(
                 except BrokenExecutor:
                     cut_off.append(job)
                     continue
+                except CancelledError as error:
+                    raise Fault(
+                        "The cluster has gone, or cancelled the work. Run the same command again to go on."
+                    ) from error
                 except Exception as error:
                     outcome = Outcome(
                         error=Fault(f"The worker failed on {job.paths[0]}: {error!r}. Run it again.")

@@ -1,5 +1,6 @@
 """Where a batch runs: in processes on this machine, or on a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -47,6 +48,8 @@ def cluster_workers(address: str, say: Callable[[str], None]) -> Iterator[Execut
         from distributed import Client
     except ImportError as error:
         raise UsageError("--scheduler needs Dask. Install it with `pip install 'rtbss[cluster]'`.") from error
+    # It logs tracebacks for the faults that rtbss reports in words.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = Client(address, set_as_default=False)
     except (ValueError, TypeError) as error:

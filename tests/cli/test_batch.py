@@ -19,6 +19,7 @@ from tests.support import read, require, session_of, wait_until
 
 RATE = 16_000
 THRU = ("--preset", "thru")
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
 needs_fifos = pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
 
 
@@ -161,8 +162,7 @@ def test_a_cluster_in_another_folder_gives_what_this_machine_gives(
     distributed, cli, files, in_threads, monkeypatch, tmp_path
 ):
     monkeypatch.chdir("recordings")
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with distributed.LocalCluster(n_workers=1, **options) as cluster:
+    with distributed.LocalCluster(n_workers=1, **LOOPBACK) as cluster:
         monkeypatch.chdir(tmp_path)
         monkeypatch.setenv("SCHEDULER", cluster.scheduler_address)
         shell(example("batches.md", "--scheduler"), tmp_path)
@@ -177,6 +177,20 @@ def test_a_cluster_in_another_folder_gives_what_this_machine_gives(
         there, here = (read(Path(folder, path.stem, "source-1.wav")) for folder in ("separated", "here"))
         assert there.any()
         np.testing.assert_allclose(there, here, atol=1e-5)
+
+
+def test_a_cluster_that_goes_away_ends_the_batch_in_words(distributed, spawn, files):
+    impatient = os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "2s"}
+    with distributed.LocalCluster(n_workers=0, **LOOPBACK) as cluster:
+        process = spawn(
+            "separate", *files, "-o", "out", "--scheduler", cluster.scheduler_address, env=impatient
+        )
+        assert b"no workers yet" in process.stderr.readline()
+        wait_until(lambda: len(cluster.scheduler.tasks) == 3)
+    messages = process.communicate(timeout=120)[1].decode()
+    assert process.returncode == 1
+    assert "The cluster has gone" in messages
+    assert "Traceback" not in messages
 
 
 def test_a_scheduler_that_does_not_answer_is_a_fault(distributed, cli, files):
