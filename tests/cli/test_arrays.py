@@ -11,6 +11,7 @@ import pytest
 import soundfile
 from rich.console import Console
 
+from benchmarks.directions import mixture_from
 from rtbss.cli.meters import _meters
 from rtbss.host import inputs
 from rtbss.host.arrays import built_in_arrays, load_array, recognise
@@ -20,7 +21,7 @@ from rtbss.io import demo
 from rtbss.io.devices import Device
 from tests.manual import ROOT, example
 from tests.servers import pactl
-from tests.support import read, session_of
+from tests.support import session_of
 
 RATE = 16_000
 RESPEAKER = "alsa_input.usb-SEEED_ReSpeaker_4_Mic_Array__UAC1.0_-00.multichannel-input"
@@ -130,18 +131,14 @@ def test_positions_follow_the_picked_channels():
 
 
 def test_a_file_with_an_arrays_whole_stream_gives_directions(cli):
-    soundfile.write("meeting.wav", np.pad(read("meeting.wav"), ((0, 0), (1, 1))), RATE, "FLOAT")
+    positions = np.array(load_array("respeaker-usb-4").positions)
+    microphones = mixture_from(np.array([100, 230]), positions, 0.3, np.random.default_rng(0))
+    soundfile.write("meeting.wav", np.pad(microphones, ((0, 0), (1, 1))), RATE, "FLOAT")
     result = documented(cli, "--array respeaker-usb-4")
     session = session_of(Path("talkers"))
     assert session["channels"] == [2, 3, 4, 5]
-    # The scene's square is larger than the profile's and half a turn round, so only the sides are right.
-    assert all(180 < angle < 360 for angle in session["directions"])
+    assert sorted(session["directions"]) == pytest.approx([100, 230], abs=10)
     assert f"source 2 at {session['directions'][1]:.0f} degrees" in result.stderr
-
-
-def test_separate_finds_each_talker_within_ten_degrees(cli):
-    assert cli("separate", "meeting.wav", "-o", "out", "--array", "table.toml").returncode == 0
-    assert sorted(session_of(Path("out"))["directions"]) == pytest.approx(SEATS, abs=10)
 
 
 def test_live_shows_and_records_directions(cli, scene):

@@ -46,7 +46,8 @@ def test_it_names_dead_duplicate_and_clipping_channels(virtual_audio, cli):
     result = cli("doctor", "--preset", "thru", "--duration", 1, "--json")
     assert result.returncode == 1
     problems = [f["text"].split(".")[0] for f in json.loads(result.stdout) if f["text"].startswith("Channel")]
-    assert problems == ["Channel 2 is dead", "Channel 3 duplicates channel 1", "Channel 4 is clipping"]
+    expected = ["Channel 2 is dead", "Channel 3 duplicates channel 1", "Channel 4 is clipping"]
+    assert problems == expected, result.stdout
 
 
 def test_a_device_that_does_not_exist_is_the_users_mistake(virtual_audio, cli):

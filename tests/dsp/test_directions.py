@@ -1,12 +1,14 @@
 """Directions from the sound alone, in simulated rooms and in recordings."""
 
 import re
+import sys
 
 import numpy as np
 import pytest
 from scipy.signal import fftconvolve
 
 import rtbss
+from benchmarks import directions
 from benchmarks.running import live
 from rtbss.dsp.directions import DirectionFinder
 from rtbss.dsp.simulation import room_responses
@@ -51,6 +53,14 @@ def test_two_talkers_at_once_are_found_within_ten_degrees(shape, degrees):
     images = [talker(number, angle, SHAPES[shape]) for number, angle in enumerate(degrees)]
     outputs = np.column_stack([image[:, 0] for image in images])
     assert apart(found(SHAPES[shape], sum(images), outputs), degrees).max() <= 10
+
+
+def test_the_benchmark_prints_its_figures(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["directions", "--scenes", "1"])
+    directions.main()
+    worst = [float(error) for error in re.findall(r"worst (\S+)", capsys.readouterr().out)]
+    assert len(worst) == 4
+    assert max(worst) <= 10
 
 
 def test_it_works_at_48_khz_in_blocks_shorter_than_its_frames():
