@@ -89,6 +89,11 @@ def check_channels(choice: Choice, seconds: float) -> list[Finding]:
         f"{n}: {20 * np.log10(max(peak, 1e-6)):.0f}" for n, peak in zip(numbers, peaks, strict=True)
     )
     troubles = health.warnings(numbers)
+    troubles += [  # resampling on the way rounds off the flat tops that give clipping away
+        f"Channel {number} is clipping. Turn the input gain down."
+        for number, peak, state in zip(numbers, peaks, health.states(), strict=True)
+        if peak > 1 and not state
+    ]
     troubles += [
         f"Sound was lost: {cause}. Check the cable, and close busy programs." for cause in sorted(causes)
     ]

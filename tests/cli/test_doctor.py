@@ -13,6 +13,7 @@ from rtbss.host.presets import preset_names
 from rtbss.host.trial import trial_sound, try_preset
 from rtbss.plugins.thru import Thru
 from tests.manual import example
+from tests.servers import pactl
 from tests.support import require, wait_until
 
 RATE = 16_000
@@ -26,6 +27,7 @@ def no_display(monkeypatch):
 
 def sounding(array, audio):
     array.play(np.tile(audio, (120 * RATE // len(audio), 1)))
+    wait_until(lambda: pactl("list", "short", "sink-inputs"))  # an idle sink would take the listener's rate
     listener = array.listen("array.monitor")
     wait_until(lambda: listener.heard().any())
     listener.stop()
@@ -39,11 +41,12 @@ def test_a_sound_array_passes_and_every_preset_gets_a_verdict(virtual_audio, cli
     assert all(f"Preset {name}: " in result.stdout for name in preset_names())
 
 
-def test_it_names_dead_duplicate_and_clipping_channels(virtual_audio, cli):
+@pytest.mark.parametrize("rate", [RATE, 48_000])
+def test_it_names_dead_duplicate_and_clipping_channels(virtual_audio, cli, rate):
     audio = np.random.default_rng(0).normal(0, 0.05, (RATE, 4))
     audio[:, 1], audio[:, 2], audio[:, 3] = 0, audio[:, 0], (40 * audio[:, 3]).clip(-1, 1)
     sounding(virtual_audio(), audio)
-    result = cli("doctor", "--preset", "thru", "--duration", 1, "--json")
+    result = cli("doctor", "--preset", "thru", "--duration", 1, "--rate", rate, "--json")
     assert result.returncode == 1
     problems = [f["text"].split(".")[0] for f in json.loads(result.stdout) if f["text"].startswith("Channel")]
     expected = ["Channel 2 is dead", "Channel 3 duplicates channel 1", "Channel 4 is clipping"]
