@@ -229,7 +229,14 @@ class Desk:
         except Error:
             source.close()
             raise
-        engine = Engine(source, preset, plan.sources, channels=choice.channels, history=PAST_SECONDS)
+        engine = Engine(
+            source,
+            preset,
+            plan.sources,
+            channels=choice.channels,
+            positions=choice.positions,
+            history=PAST_SECONDS,
+        )
         self._engine, self._sample = engine, choice.sample
         engine.mix(self._gains, raw=self._raw)
         engine.describe(names=self._names)
@@ -302,7 +309,10 @@ def _choice(plan: Plan) -> Choice:
     if plan.origin.kind == "file":
         return frontend.from_file(Path(plan.origin.name), channels)
     choice = frontend.from_demo(_demo_scene(_DEMO_SECONDS), looped=True)
-    return replace(choice, channels=frontend.checked_channels(channels, choice.source.channels, "The demo"))
+    picked = frontend.checked_channels(channels, choice.source.channels, "The demo")
+    return replace(
+        choice, channels=picked, positions=None if choice.positions is None else choice.positions[picked]
+    )
 
 
 def _info(name: str) -> PluginInfo:

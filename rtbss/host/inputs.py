@@ -96,7 +96,8 @@ def from_file(
     source = PrefetchedInput(
         file.name, file.samplerate, file.channels, file.pieces(), paced=True, release=file.close
     )
-    return Choice(source, picked, sample=excerpts(file, file.samplerate)[:, picked], positions=positions)
+    remarks = tuple(f"Warning: {warning}" for warning in file.warnings)
+    return Choice(source, picked, remarks, excerpts(file, file.samplerate)[:, picked], positions)
 
 
 def from_pipe(channels: list[int] | None, raw: PcmFormat | None, *, array: Array | None = None) -> Choice:

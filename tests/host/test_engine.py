@@ -110,8 +110,20 @@ def test_a_bad_plugin_is_bypassed_and_named_and_the_input_stays_whole(test_plugi
     np.testing.assert_array_equal(inputs, np.resize(TONE, inputs.shape))
     np.testing.assert_array_equal(outputs[:400], -inputs[:400])
     np.testing.assert_array_equal(outputs[-400:], inputs[-400:])
-    if fault == "slow":
-        assert {gap["cause"] for gap in session_of(tmp_path)["gaps"]} == {"processing too slow"}
+
+
+def test_a_backlog_is_shed_from_the_outputs_and_kept_in_the_input(test_plugins, tmp_path):
+    source = playing(repeat(np.tile(TONE, (60, 1))))
+    with Engine(source, preset(Step("faulty", "bad", {"fault": "slow"})), 2) as engine:
+        engine.record(tmp_path)
+        engine.start()
+        run_for(engine, 0.5)
+        source._started -= 20  # as if the process had been stopped for that long
+        run_for(engine, 20)
+    inputs, gaps = read(tmp_path / "input.wav"), session_of(tmp_path)["gaps"]
+    np.testing.assert_array_equal(inputs, np.resize(TONE, inputs.shape))
+    assert {gap["cause"] for gap in gaps} == {"processing too slow"}
+    assert sum(gap["frames"] for gap in gaps) > 19 * RATE
 
 
 def test_a_learner_that_never_finishes_costs_no_sample(test_plugins, tmp_path):
