@@ -23,7 +23,7 @@ Matrices = NDArray[np.complex128]
 _COLD_ROUNDS, _COLD_STEPS = 2, 4
 _PROJECTIONS = 3  # per round; they cost far less than the predictors
 _QUIETEST_FRAME = 3e-3  # of a source's mean power: no frame may take all the weight
-_TAPS_PER_SECOND, _TAPS_FOR_FOUR_CHANNELS = 3, 16
+_TAPS_PER_SECOND, _TAPS_FOR_FOUR_CHANNELS = 2.5, 16
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Solution:
 
 def predictor_lengths(framing: Framing, channels: int, seconds: float) -> NDArray[np.int64]:
     """Taps per group: as many as the data can determine, and fewer where rooms ring less."""
-    longest = min(_TAPS_PER_SECOND * seconds, _TAPS_FOR_FOUR_CHANNELS) * (4 / channels) ** 0.6
+    longest = min(_TAPS_PER_SECOND * seconds, _TAPS_FOR_FOUR_CHANNELS) * (4 / channels) ** 0.4
     shape = np.interp(framing.frequencies[::WIDTH], (800, 4800, 8000, 10_000), (1, 0.25, 0.25, 0))
     return np.round(min(longest, MOST_TAPS) * shape).astype(np.int64)
 

@@ -9,10 +9,10 @@ from rtbss.dsp.stft import hann
 
 DELAY = 2
 """Frames between a sound and the first that may predict its reverberation."""
-MOST_TAPS = 18
+MOST_TAPS = 17
 LAGS = DELAY + MOST_TAPS
 
-_HOP_SECONDS = 0.012
+_HOP_SECONDS = 0.016
 _HIGHEST_HZ = 24_000
 _SPEECH_HZ = (80, 4000)
 _BAND_GROUPS = 16  # bins are solved a band at a time, which bounds the working memory
@@ -26,7 +26,7 @@ class Framing:
         self.samplerate = samplerate
         self.hop = 4 * fft.next_fast_len(round(_HOP_SECONDS * samplerate / 4), real=True)
         self.size = 4 * self.hop
-        self.fine_size = 2 * fft.next_fast_len(21 * self.hop, real=True)
+        self.fine_size = 2 * fft.next_fast_len(16 * self.hop, real=True)
         """An FFT of half a second, which holds the longest filter with room to spare."""
         self.per_second = samplerate / self.hop
         hertz = samplerate / self.size

@@ -16,7 +16,7 @@ _FIRST_SECONDS, _AGAIN_SECONDS = 1.0, 1.5  # of sound, before new filters beat t
 _NEWCOMER_SECONDS = 1.5
 _FITTING_STEPS = 16
 _ENOUGH_SECONDS = 6.0  # of each source, before what is heard may replace a loaded model
-_FILTER_FRAMES = 18
+_FILTER_FRAMES = 15
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from rtbss.dsp.lanes import Lanes, pack
 from rtbss.dsp.stft import Analyser
 from rtbss.plugins.room.demixing import Evidence, predictor_lengths
-from rtbss.plugins.room.framing import DELAY, Framing
+from rtbss.plugins.room.framing import DELAY, LAGS, Framing
 
-CHUNK_FRAMES = 21
-"""A quarter of a second."""
+CHUNK_FRAMES = LAGS - 1
+"""About 0.3 s: one chunk is all the past that the next one needs."""
 
 _ABOVE_NOISE = 5.0  # steady noise stays near 2 times its own quietest chunk
 _ACTIVE_SHARE = 0.15

@@ -75,4 +75,4 @@ def _causal_part(rooms: Spectra, framing: Framing) -> Spectra:
     """Without the estimation noise that lies far before the direct sound or long after it."""
     size = 2 * (rooms.shape[1] - 1)
     lags = fft.fftfreq(size, 1 / size) / framing.hop
-    return fft.rfft(fft.irfft(rooms) * np.interp(lags, (-2, -1, 14, 20), (0, 1, 1, 0)).astype(np.float32))
+    return fft.rfft(fft.irfft(rooms) * np.interp(lags, (-2, -1, 11, 15), (0, 1, 1, 0)).astype(np.float32))

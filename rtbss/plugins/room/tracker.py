@@ -7,6 +7,7 @@ from rtbss.dsp.lanes import WIDTH, Lanes
 from rtbss.plugins.room import demixing
 from rtbss.plugins.room.alignment import coarse
 from rtbss.plugins.room.change import ChangeDetector, Expectation
+from rtbss.plugins.room.emphasis import bin_gains
 from rtbss.plugins.room.framing import Filters, Framing
 from rtbss.plugins.room.identity import Seats, continuity, output_order
 from rtbss.plugins.room.memory import CHUNK_FRAMES, Chunk, Memory
@@ -79,7 +80,8 @@ class Tracker:
             solution, rounds, extra = demixing.from_nothing(evidence, sources), max(rounds, 2), 2
         for _ in range(rounds):
             solution = demixing.aligned(evidence, demixing.improved(evidence, solution))
-        powers = coarse(solution.powers, evidence.importance)[:, speech]
+        pooled = coarse(solution.powers, evidence.importance)
+        powers = pooled[:, speech]
         scores = novelty(powers)
         claims = np.zeros((sources, sources))
         if before is not None:
@@ -90,7 +92,8 @@ class Tracker:
         order = output_order(claims, scores)
         threshold = NOVEL * (_UNTOLD if self.counting else 1)
         self.present[:sources] = scores[order] > threshold * np.where(self.present[:sources], _STILL_NOVEL, 1)
-        self.filters, self.reference = solution.filters[order], evidence.reference
+        self.filters = (solution.filters * bin_gains(pooled, speech)[:, None, None])[order]
+        self.reference = evidence.reference
         self._note_levels(self.memory.chunks, solution.powers[order, : self._speech.stop])
         self.spectrum = cross_spectrum(self.memory.audio(), self.framing.fine_size)
         assert solution.blocker is not None

@@ -12,9 +12,9 @@ from rtbss.plugins.room import shaping
 from rtbss.plugins.room.memory import CHUNK_FRAMES
 from rtbss.plugins.room.tracker import Tracker
 
-# In chunks, four to a second.
-_STRETCH, _SHORTEST_LAST = 96, 32
-_SETTLING = 32  # heard before a first lesson, which then tells when the scene changes
+# In chunks, of about 0.3 s.
+_STRETCH, _SHORTEST_LAST = 84, 28
+_SETTLING = 28  # heard before a first lesson, which then tells when the scene changes
 _CARRIED_SECONDS = 12.0
 
 
