@@ -13,7 +13,7 @@ from rtbss.plugins.room.tracker import Tracker
 
 _SHORTEST_INTERVAL = 0.5
 _FIRST_SECONDS, _AGAIN_SECONDS = 1.0, 1.5  # of sound, before new filters beat the microphone or the old ones
-_NEWCOMER_SECONDS = 1.5
+_NEWCOMER_SECONDS = 2.5
 _FITTING_STEPS = 16
 _ENOUGH_SECONDS = 6.0  # of each source, before what is heard may replace a loaded model
 _FILTER_FRAMES = 15
@@ -78,8 +78,8 @@ class LiveLearner:
         evidence, (outputs, channels, bins) = self.tracker.memory.evidence(), self._targets.shape
         sources = outputs if self.tracker.filters is None else len(self.tracker.filters)
         products = (((evidence.taps + 1) * channels) ** 2 + 100 * channels).sum()
-        frames = len(evidence.importance) + 100
-        return float(sources * (7e-10 * rounds * frames * products + 1.5e-6 * channels * bins))
+        frames = len(evidence.importance) + 200
+        return float(sources * (9e-10 * rounds * frames * products + 2.5e-6 * channels * bins))
 
     def model(self, dryness: float) -> Model:
         tracker = self.tracker

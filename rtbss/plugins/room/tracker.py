@@ -13,7 +13,7 @@ from rtbss.plugins.room.identity import Seats, continuity, output_order
 from rtbss.plugins.room.memory import CHUNK_FRAMES, Chunk, Memory
 from rtbss.plugins.room.presence import NOVEL, novelty
 
-_YOUNG_SECONDS = 2.0  # with less than this, the last filters are a worse start than none
+_YOUNG_SECONDS = 3.0  # with less than this, the last filters are a worse start than none
 _SETTLED_SECONDS = 5.0
 _STILL_NOVEL = 0.7  # of the threshold, so that a source does not flicker at it
 _UNTOLD = 1.6  # a source that the user has not told of needs that much more novelty
