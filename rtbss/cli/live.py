@@ -47,7 +47,7 @@ def live(
     buffer: Annotated[
         float,
         Option(metavar="MS", min=1, max=500, help="The monitor's reserve. Raise it if the sound breaks up."),
-    ] = 12,
+    ] = 20,
     reconnect: Annotated[
         float, Option(metavar="SECONDS", min=0, help="How long to wait for a device that has gone.")
     ] = 30,

@@ -115,7 +115,9 @@ def find_device(name: str | None, direction: Direction) -> Device:
 
 
 @contextmanager
-def open_stream(device: Device, direction: Direction, channels: int, samplerate: int) -> Iterator[Any]:
+def open_stream(
+    device: Device, direction: Direction, channels: int, samplerate: int, latency: float | str = "low"
+) -> Iterator[Any]:
     """A running rtmixer stream at that rate or, if the device refuses it, at the device's own."""
     global _open_streams
     sounddevice = portaudio()
@@ -130,7 +132,7 @@ def open_stream(device: Device, direction: Direction, channels: int, samplerate:
             try:
                 block = 1 << (rate // 250).bit_length() - 1
                 stream = kind(
-                    device=device.index, channels=channels, samplerate=rate, blocksize=block, latency="low"
+                    device=device.index, channels=channels, samplerate=rate, blocksize=block, latency=latency
                 )
                 stream.start()
                 break

@@ -13,18 +13,20 @@ from rtbss.errors import Fault
 from rtbss.io.devices import Device, new_ring, open_stream
 from rtbss.io.pieces import Audio
 
-MARGIN_SECONDS = 0.012
+MARGIN_SECONDS = 0.02
 _MOST_SECONDS = 0.1  # beyond the margin; more than this at once is a backlog, and only its end is played
 
 
 class Monitor:
     def __init__(self, device: Device, samplerate: int, margin: float = MARGIN_SECONDS) -> None:
-        """`margin` is the seconds of sound kept in hand against a late block."""
+        """`margin` is the seconds of sound kept in hand against a late block, here and in the device."""
         self.name = device.name
         self._dropouts = 0
         self._channels = min(device.outputs, 2)
         self._opened = ExitStack()
-        self._stream = self._opened.enter_context(open_stream(device, "output", self._channels, samplerate))
+        self._stream = self._opened.enter_context(
+            open_stream(device, "output", self._channels, samplerate, margin)
+        )
         self._rate = rate = round(self._stream.samplerate)
         self._resampler = (
             None
@@ -74,7 +76,7 @@ class Monitor:
 
 def play(device: Device, audio: Audio, samplerate: int) -> None:
     """Play (frames, 1) to its end."""
-    with open_stream(device, "output", min(device.outputs, 2), samplerate) as stream:
+    with open_stream(device, "output", min(device.outputs, 2), samplerate, "high") as stream:
         at_rate = soxr.resample(audio, samplerate, stream.samplerate).clip(-1, 1)
         action = stream.play_buffer(np.repeat(at_rate, stream.channels, axis=1), stream.channels)
         deadline = time.monotonic() + len(audio) / samplerate + 3
