@@ -1,11 +1,8 @@
 """Decides when a plugin learns, and when what it learned takes effect."""
 
-import os
-import sys
 import threading
 from collections import deque
 from concurrent.futures import Future
-from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any
 
@@ -76,9 +73,7 @@ class ThreadedLearner(Learner):
         super().close()
 
     def _work(self) -> None:
-        if sys.platform == "linux":  # where a thread has a priority of its own
-            with suppress(OSError):
-                os.nice(5)
+        # Not at a lower priority: starved while it holds Python's lock, it would hold up the sound.
         while (request := self._requests.get()) is not None:
             blocks, lesson = request
             try:

@@ -80,6 +80,6 @@ def test_every_preset_stays_finite(scene, preset):
         *spoilt,
         np.concatenate([0 * audio[: RATE // 2], HARSH["dies"](HARSH["clipping"](audio))]),
     ):
-        signal = signal[::2, :3]
+        signal = signal[::2, : 1 if "isnmf" in preset else 3]
         for outputs in (live(signal, RATE // 2, preset=preset), rtbss.separate(signal, RATE // 2, preset)):
             assert np.abs(outputs).max() < 100

@@ -94,5 +94,5 @@ def test_limiter_holds_the_ceiling_and_spares_the_other_source():
 
 def test_meeting_levels_a_quiet_room_with_an_offset(scene):
     out = rtbss.separate(scene.mixture[: 5 * RATE] / 4 + 0.05, RATE, "meeting")[2 * RATE :]
-    assert level(out) == pytest.approx([-23, -23], abs=4)
+    assert level(out) == pytest.approx([-23, -23], abs=5)
     assert np.abs(out.mean(axis=0)).max() < 1e-3

@@ -11,7 +11,7 @@ from rtbss.plugins.room.tracker import Tracker
 
 _ABSENT_GAIN = 0.1  # not zero: a new talker is faint there, not lost, until the next lesson
 _OCTAVES_HZ = 125 * 2.0 ** np.arange(8)
-_MOST_LIFT = 5.0
+_MOST_LIFT = 10.0
 _SHORTFALLS = (0.85, 0.7)  # low and high; those octaves that lose most are also the worst separated
 
 
