@@ -1,17 +1,16 @@
 """Gets the samples out of one file, with the first that can: our reader of PCM, libsndfile, ffmpeg."""
 
 import os
-import shutil
 import stat
-import subprocess
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Iterable
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import BinaryIO
 
 import soundfile
 
-from rtbss.errors import Fault, UsageError
+from rtbss.errors import UsageError
+from rtbss.io import ffmpeg
 from rtbss.io.pcm import (
     MADE_UP_LENGTHS,
     RAW_ADVICE,
@@ -25,14 +24,14 @@ from rtbss.io.pcm import (
     read_wav_header,
 )
 from rtbss.io.pieces import Audio
-from rtbss.io.slices import Sliceable
+from rtbss.io.slices import Sliceable, unreadable
+from rtbss.io.sndfile import Sound
 from rtbss.io.spool import Spool
 
-_EXACTLY_SEEKABLE = ("PCM_", "FLOAT", "DOUBLE", "ULAW", "ALAW")
 _HEADERLESS_SUFFIXES = (".raw", ".pcm")
-_PIECE = 1 << 10  # at most this much is lost before the damage in a compressed file
 _SCAN_FRAMES = 1 << 14
 _WAV_LIMIT = 1 << 32
+_PADDING_SECONDS = 0.05  # by which two decoders may differ at the end of a whole file
 
 
 class Decoder:
@@ -41,6 +40,7 @@ class Decoder:
         self.warnings: list[str] = []
         """Each follows the file's name."""
         self._path, self._opened = path, opened
+        self._is_damaged = False
         self._file: BinaryIO = opened.enter_context(path.open("rb"))
         self._status = os.fstat(self._file.fileno())
 
@@ -76,7 +76,8 @@ class Decoder:
         if claimed in MADE_UP_LENGTHS:
             return present
         if claimed > present:
-            self._cut_short(present / per_second, claimed / per_second)
+            held, whole = present / per_second, claimed / per_second
+            self.warnings.append(f"is cut short: it holds {held:.4g} s of the {whole:.4g} s that it claims.")
             return present
         spare, ends_there = present - claimed, header.file_bytes <= start + claimed + 1
         if ends_there and spare > header.pcm.frame_bytes and not self._has_tag_at(start + claimed):
@@ -94,9 +95,6 @@ class Decoder:
                 return True
         return False
 
-    def _cut_short(self, seconds: float, claimed: float) -> None:
-        self.warnings.append(f"is cut short: it holds {seconds:.4g} s of the {claimed:.4g} s that it claims.")
-
     def _by_other_means(self, wav_error: UsageError) -> tuple[int, Sliceable]:
         if isinstance(wav_error, BeyondLimits):
             raise wav_error
@@ -106,80 +104,47 @@ class Decoder:
         if self._path.suffix.lower() in _HEADERLESS_SUFFIXES and not claims_wav:
             raise UsageError(f"It has no header. {RAW_ADVICE}")
         if decoded := self._by_libsndfile() or self._by_ffmpeg():
+            if self._is_damaged:
+                seconds = len(decoded[1]) / decoded[0]
+                self.warnings.append(f"seems cut short or damaged: {seconds:.4g} s could be read.")
             return decoded
         if claims_wav:
             raise wav_error
-        if shutil.which("ffmpeg") is None:
+        if not ffmpeg.is_installed():
             raise UsageError(f"Its format is unknown. For M4A and the like, install ffmpeg. {RAW_ADVICE}")
         raise UsageError(f"It is damaged, or holds no audio in any known format. {RAW_ADVICE}")
 
     def _by_libsndfile(self) -> tuple[int, Sliceable] | None:
         try:
-            # It owns this descriptor, and closes it on failure too. A name could be one that it cannot open.
-            descriptor = os.open(self._path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
-            sound = self._opened.enter_context(_Sound(descriptor))
+            sound = self._opened.enter_context(Sound(self._path))
         except soundfile.SoundFileError:
             return None
         check_limits(sound.channels, sound.samplerate)
-        if sound.subtype.startswith(_EXACTLY_SEEKABLE) and sound.format != "FLAC":
-            return sound.samplerate, _Seekable(self._path, sound)
-        samples = self._spooled(_as_far_as_readable(sound))  # its length may be a lie, and its seeks inexact
-        if not len(samples):
+        samples = sound if sound.is_uncompressed else self._spooled(sound.pieces())
+        if not (len(samples) or sound.is_uncompressed):
             return None
-        if sound.format == "FLAC" and len(samples) < sound.frames < 1 << 36:  # more stands for "unknown"
-            self._cut_short(len(samples) / sound.samplerate, sound.frames / sound.samplerate)
+        seconds = len(samples) / sound.samplerate
+        self._is_damaged = sound.is_damaged(len(samples))
+        if sound.stopped_early():
+            if longer := self._by_ffmpeg(longer_than=seconds + _PADDING_SECONDS):
+                return longer
+            if not ffmpeg.is_installed():
+                self.warnings.append(
+                    f"may hold more than the {seconds:.4g} s that were read. Install ffmpeg."
+                )
         return sound.samplerate, samples
 
-    def _by_ffmpeg(self) -> tuple[int, Sliceable] | None:
-        if shutil.which("ffmpeg") is None:
+    def _by_ffmpeg(self, longer_than: float = 0) -> tuple[int, Sliceable] | None:
+        if (decoded := ffmpeg.decode(self._path)) is None:
             return None
-        # Only local files, so that a playlist in disguise cannot make it fetch anything.
-        command = [
-            "ffmpeg",
-            "-nostdin",
-            "-v",
-            "quiet",
-            "-protocol_whitelist",
-            "file",
-            "-i",
-            f"file:{self._path}",
-        ]
-        command += ["-map", "0:a:0", "-c:a", "pcm_f32le", "-f", "wav", "-"]
-        with subprocess.Popen(command, stdout=subprocess.PIPE) as ffmpeg:
-            assert ffmpeg.stdout is not None
-            try:
-                pcm, _ = read_header(ffmpeg.stdout.read)
-                samples = self._spooled(read_samples(ffmpeg.stdout.read, pcm))
-                if ffmpeg.wait():
-                    self.warnings.append(
-                        f"is damaged: ffmpeg gave up after {len(samples) / pcm.samplerate:.4g} s."
-                    )
-            except BeyondLimits:
-                raise
-            except UsageError:
-                return None
-            finally:
-                ffmpeg.kill()
-        return (pcm.samplerate, samples) if len(samples) else None
+        self._opened.callback(decoded.samples.close)
+        if len(decoded.samples) / decoded.samplerate <= longer_than:
+            return None
+        self._is_damaged |= decoded.is_damaged
+        return decoded.samplerate, decoded.samples
 
     def _spooled(self, pieces: Iterable[Audio]) -> Spool:
         return self._opened.enter_context(closing(Spool(pieces)))
-
-
-class _Sound(soundfile.SoundFile):
-    def seekable(self) -> bool:
-        """Or soundfile would seek after every read, which restarts an MP3's decoder and alters samples."""
-        return False
-
-
-def _as_far_as_readable(sound: soundfile.SoundFile) -> Iterator[Audio]:
-    with suppress(soundfile.SoundFileError):  # a truncated file ends in an error
-        while len(piece := sound.read(_PIECE, "float32", always_2d=True)):
-            yield piece
-
-
-def _unreadable(path: Path, cause: object) -> Fault:
-    return Fault(f"Cannot read {path} any further: {cause}. Check its disk.")
 
 
 class _Pcm:
@@ -206,23 +171,7 @@ class _Pcm:
             self._file.seek(self._start + start * self._pcm.frame_bytes)
             data = self._file.read(count)
         except OSError as error:
-            raise _unreadable(self._path, error.strerror) from error
+            raise unreadable(self._path, error.strerror) from error
         if len(data) < count:
-            raise _unreadable(self._path, "it has become shorter")
+            raise unreadable(self._path, "it has become shorter")
         return data
-
-
-class _Seekable:
-    def __init__(self, path: Path, file: soundfile.SoundFile) -> None:
-        self._path, self._file = path, file
-
-    def __len__(self) -> int:
-        return int(self._file.frames)
-
-    def __getitem__(self, frames: slice) -> Audio:
-        start, stop, _ = frames.indices(len(self))
-        try:
-            self._file.seek(start)
-            return self._file.read(max(stop - start, 0), "float32", always_2d=True)
-        except soundfile.SoundFileError as error:
-            raise _unreadable(self._path, error) from error

@@ -1,9 +1,11 @@
 """Signals that are read by slices of frames, wherever they are kept."""
 
+from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 
+from rtbss.errors import Fault
 from rtbss.io.pieces import Audio
 
 
@@ -11,6 +13,10 @@ class Sliceable(Protocol):
     def __len__(self) -> int: ...
 
     def __getitem__(self, frames: slice, /) -> Audio: ...
+
+
+def unreadable(path: Path, cause: object) -> Fault:
+    return Fault(f"Cannot read {path} any further: {cause}. Check its disk.")
 
 
 def excerpts(signal: Sliceable, samplerate: int, seconds: int = 12) -> Audio:

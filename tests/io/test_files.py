@@ -115,8 +115,58 @@ def test_a_truncated_file_gives_its_start_and_a_warning(tmp_path, suffix):
     soundfile.write(path := tmp_path / f"cut{suffix}", AUDIO, RATE)
     os.truncate(path, path.stat().st_size * 2 // 3 + 1)
     audio, warnings = opened(path)
-    assert len(audio) > RATE / 3 and f"cut{suffix} is cut short" in warnings
+    assert len(audio) > RATE / 3 and f"cut{suffix} " in warnings and "cut short" in warnings
     np.testing.assert_array_equal(audio, AUDIO[: len(audio)])
+
+
+def encoded(folder, name, *options):
+    """Ten seconds of noise, as ffmpeg writes them."""
+    soundfile.write(source := folder / "source.wav", np.tile(AUDIO, (10, 1)), RATE)
+    subprocess.run(["ffmpeg", "-v", "error", "-y", "-i", source, *options, folder / name], check=True)
+    return folder / name
+
+
+@pytest.mark.parametrize(
+    "kind",
+    ["mp3", "ogg", "opus", "aiff", "caf", "w64", "au", "mka", "wav -c:a adpcm_ms", "m4a -movflags faststart"],
+)
+@pytest.mark.usefixtures("_ffmpeg")
+def test_every_kind_is_quiet_when_whole_and_warns_when_truncated(tmp_path, kind):
+    suffix, *options = kind.split()
+    path = encoded(tmp_path, f"take.{suffix}", *options)
+    whole, warnings = opened(path)
+    assert (len(whole), warnings) == (pytest.approx(10 * RATE, rel=0.01), "")
+    os.truncate(path, path.stat().st_size * 2 // 3 + 1)
+    audio, warnings = opened(path)
+    assert "cut short" in warnings
+    np.testing.assert_allclose(audio[: 5 * RATE], whole[: 5 * RATE], atol=1e-6)
+
+
+@pytest.mark.parametrize("suffix", ["flac", "ogg", "mp3"])
+@pytest.mark.usefixtures("_ffmpeg")
+def test_damage_in_the_middle_is_named_and_what_follows_is_read(tmp_path, suffix):
+    path = encoded(tmp_path, f"take.{suffix}")
+    patch(path, path.stat().st_size // 3, bytes(3000))
+    audio, warnings = opened(path)
+    assert len(audio) > 7 * RATE and "damaged" in warnings
+
+
+@pytest.mark.usefixtures("_ffmpeg")
+def test_an_mp3_is_read_beyond_the_length_that_libsndfile_guesses(tmp_path, monkeypatch):
+    path = encoded(tmp_path, "variable.mp3", "-write_xing", "0", "-q:a", "4")
+    assert soundfile.info(path).frames < 9 * RATE
+    audio, warnings = opened(path)
+    assert (len(audio), warnings) == (pytest.approx(10 * RATE, rel=0.01), "")
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert "Install ffmpeg" in opened(path)[1]
+
+
+@pytest.mark.parametrize("suffix", ["mp3", "ogg"])
+@pytest.mark.usefixtures("_ffmpeg")
+def test_files_joined_end_to_end_are_read_whole(tmp_path, suffix):
+    parts = [encoded(tmp_path, f"{name}.{suffix}").read_bytes() for name in "ab"]
+    (path := tmp_path / f"joined.{suffix}").write_bytes(b"".join(parts))
+    assert len(opened(path)[0]) == pytest.approx(20 * RATE, rel=0.01)
 
 
 @pytest.mark.parametrize(
