@@ -3,18 +3,19 @@
 import json
 import os
 import re
+import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import soundfile
 
 from rtbss.errors import Fault, UsageError
 from rtbss.io import labels
 from rtbss.io.atomic import replacing
+from rtbss.io.flac import write_flac
 from rtbss.io.pieces import Piece
 from rtbss.io.wav import BITS, WavWriter
 
@@ -22,7 +23,7 @@ FORMAT = 1
 ENCODINGS = (*BITS, "flac")
 _MOST_GAPS = 10_000
 _AUDIO_FILE = re.compile(r"(input|source-\d+)\.(wav|flac)")
-_MOST_FLAC_CHANNELS = 8
+_RESERVED_BYTES = 1 << 16
 
 
 def recorded_files(folder: Path) -> list[Path]:
@@ -88,6 +89,7 @@ class Session:
         self._described = 0.0
         self._sources: list[WavWriter] = []
         self._input: WavWriter | None = None
+        self._reserve = ExitStack()
         try:
             with self._disk():
                 folder.mkdir(parents=True, exist_ok=True)
@@ -102,6 +104,13 @@ class Session:
             for file in self._files():
                 file.close()
             raise
+        self._hold_space()
+
+    def _hold_space(self) -> None:
+        """So that session.json can still be finished on a full disk. With no name, it outlives no crash."""
+        with suppress(OSError):
+            reserve = self._reserve.enter_context(tempfile.TemporaryFile(buffering=0, dir=self.folder))  # noqa: SIM115
+            reserve.write(os.urandom(_RESERVED_BYTES))  # zeros would be compressed away
 
     @property
     def sources(self) -> int:
@@ -132,12 +141,19 @@ class Session:
                 file.resize(self.frames)
             file.close()
         with self._disk():
+            self._reserve.close()
+            self._describe(complete=False)
             self._labels.close()
-            if self._encoding == "flac":
-                self._describe(complete=False)
-                for file in self._files():
-                    file.path = _as_flac(file.path)
+            for file in self._files() if self._encoding == "flac" else ():
+                self._turn_into_flac(file)
             self._describe(complete=complete)
+
+    def _turn_into_flac(self, file: WavWriter) -> None:
+        """In an order that leaves session.json naming whole files, wherever it is cut off."""
+        if flac := write_flac(wav := file.path):
+            file.path = flac
+            self._describe(complete=False)
+            wav.unlink()
 
     def _files(self) -> list[WavWriter]:
         return self._sources if self._input is None else [self._input, *self._sources]
@@ -178,26 +194,8 @@ class Session:
     def _disk(self) -> Iterator[None]:
         try:
             yield
-        except (OSError, soundfile.SoundFileError) as error:
+        except OSError as error:
             raise Fault(
-                f"Cannot write to {self.folder}: {getattr(error, 'strerror', None) or error}. What was "
+                f"Cannot write to {self.folder}: {error.strerror or error}. What was "
                 "written is kept. Free some space, or choose another folder."
             ) from error
-
-
-def _as_flac(path: Path) -> Path:
-    """The FLAC that replaces the WAV, or the WAV itself where FLAC cannot hold it."""
-    with path.open("rb") as source, soundfile.SoundFile(source) as wav:
-        if wav.channels > _MOST_FLAC_CHANNELS or not wav.frames:
-            return path
-        target = path.with_suffix(".flac")
-        with (
-            replacing(target) as file,
-            soundfile.SoundFile(
-                file.fileno(), "w", wav.samplerate, wav.channels, "PCM_24", format="FLAC", closefd=False
-            ) as flac,
-        ):
-            for block in wav.blocks(1 << 16, dtype="int32"):
-                flac.write(block)
-    path.unlink()
-    return target
