@@ -7,20 +7,27 @@ _DEAD = 1e-4  # of the loudest channel's power
 _SAME = 1 - 1e-6  # squared correlation of the changes between samples; real microphones have their own noise
 _FULL_SCALE = 0.999
 _CLIPPED_SHARE = 1e-4
+# Resampling or a converter's own filter rounds flat tops off, but samples still pile up at full scale.
+_AT_THE_TOP, _BELOW_THE_TOP, _TOP_WIDTH = 1.0, 0.88, 0.03
+_FEWEST_AT_THE_TOP = 20
 
 
 class ChannelHealth:
     def __init__(self, channels: int) -> None:
         self.frames = 0
         self._products = np.zeros((channels, channels))
-        self._clipped = np.zeros(channels)
+        self._flat, self._at_top, self._below_top = np.zeros((3, channels))
 
     def hear(self, audio: NDArray[np.float32]) -> None:
         """Take (frames, channels). Differences are judged, so that an offset is not taken for sound."""
         finite = np.nan_to_num(audio.astype(float), posinf=0, neginf=0)
         changes = np.diff(finite, axis=0)
         self._products += changes.T @ changes
-        self._clipped += ((np.abs(finite[1:]) >= _FULL_SCALE) & (changes == 0)).sum(axis=0)
+        sizes = np.abs(finite)
+        if sizes.max(initial=0) > _BELOW_THE_TOP - _TOP_WIDTH:
+            self._flat += ((sizes[1:] >= _FULL_SCALE) & (changes == 0)).sum(axis=0)
+            self._at_top += (np.abs(sizes - _AT_THE_TOP) < _TOP_WIDTH).sum(axis=0)
+            self._below_top += (np.abs(sizes - _BELOW_THE_TOP) < _TOP_WIDTH).sum(axis=0)
         self.frames += len(audio)
 
     def states(self) -> list[str]:
@@ -28,7 +35,9 @@ class ChannelHealth:
         powers = np.diag(self._products)
         dead = powers <= _DEAD * powers.max()
         same = np.tril(self._products**2 > _SAME * np.outer(powers, powers), -1) & ~dead
-        states = ["clipping" if count > _CLIPPED_SHARE * self.frames else "" for count in self._clipped]
+        is_piled = self._at_top > np.maximum(self._below_top, _FEWEST_AT_THE_TOP)
+        clipped = np.maximum(self._flat, self._at_top * is_piled)
+        states = ["clipping" if count > _CLIPPED_SHARE * self.frames else "" for count in clipped]
         for channel in np.flatnonzero(same.any(axis=1)):
             states[channel] = f"copy of {same[channel].argmax()}"
         return ["dead" if is_dead else state for is_dead, state in zip(dead, states, strict=True)]

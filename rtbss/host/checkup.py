@@ -89,7 +89,7 @@ def check_channels(choice: Choice, seconds: float) -> list[Finding]:
         f"{n}: {20 * np.log10(max(peak, 1e-6)):.0f}" for n, peak in zip(numbers, peaks, strict=True)
     )
     troubles = health.warnings(numbers)
-    troubles += [  # resampling on the way rounds off the flat tops that give clipping away
+    troubles += [  # from a device, only clipping that was resampled on the way passes full scale
         f"Channel {number} is clipping. Turn the input gain down."
         for number, peak, state in zip(numbers, peaks, health.states(), strict=True)
         if peak > 1 and not state
