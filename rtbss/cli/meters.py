@@ -114,5 +114,8 @@ def _about(snapshot: Snapshot, output: int) -> str:
     return "  ".join(
         forms[reading.name].format(reading.values[output])
         for reading in snapshot.readings.values()
-        if reading.name in forms and output < len(reading.values) and not math.isnan(reading.values[output])
+        if reading.name in forms
+        and reading.kind == "per-output"
+        and output < len(reading.values)
+        and not math.isnan(reading.values[output])
     )

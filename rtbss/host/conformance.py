@@ -9,11 +9,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from rtbss.errors import Error, Fault, UsageError
+from rtbss.errors import Error, UsageError
 from rtbss.host.blas import one_blas_thread
 from rtbss.host.checks import checked_setup
 from rtbss.host.delay_probe import measure_delay
 from rtbss.host.presets import Step
+from rtbss.host.readings import showable
 from rtbss.host.stage import Stage
 from rtbss.host.trial_signals import awkward_signals, talk
 from rtbss.plugin import Audio, Setup
@@ -82,7 +83,8 @@ class _Trial:
     def __init__(self, step: Step, setup: Setup) -> None:
         self.stage = Stage(step, setup)
         self._seconds = self._learning_seconds = 0.0
-        self._learn = self.stage.plugin.learn
+        self._process, self._learn = self.stage.plugin.process, self.stage.plugin.learn
+        self.stage.plugin.process = self._checked_process  # type: ignore[method-assign]
         self.stage.plugin.learn = self._timed_learn  # type: ignore[method-assign]
 
     def frames_needed(self) -> int:
@@ -90,6 +92,13 @@ class _Trial:
         plugin, rate = self.stage.plugin, self.stage.plugin.setup.samplerate
         wanted = max(_LESSONS * plugin.learn_interval, _SHORTEST_SECONDS * rate) + 2 * self.stage.latency
         return min(wanted, _LONGEST_SECONDS * rate)
+
+    def _checked_process(self, block: Audio) -> Audio:
+        lent = block.copy()
+        out = self._process(lent)
+        if not np.array_equal(lent, block):
+            raise ValueError("process wrote into its input, which belongs to the caller. Work on a copy")
+        return out
 
     def _timed_learn(self, audio: Audio) -> Any:
         began = time.thread_time()
@@ -104,13 +113,13 @@ class _Trial:
     def feed(self, signal: Audio, sizes: Iterable[int]) -> Audio:
         outs = []
         for block in _cut(signal, sizes):
-            lent, began = block.copy(), time.thread_time()
-            outs.append(self.stage.process(lent))
+            began = time.thread_time()
+            outs.append(self.stage.process(block))
             self._seconds += time.thread_time() - began
-            if not np.array_equal(lent, block):
-                raise Fault("process wrote into its input, which belongs to the caller. Work on a copy.")
         with self.stage.blamed():
             for reading in self.stage.plugin.readings():
+                if showable(reading) is None:
+                    raise ValueError(f"{reading!r} is not a Reading with values of its kind's shape")
                 if not np.isfinite(reading.values).all():
                     raise ValueError(f"the reading {reading.name!r} is NaN or infinite")
         return np.concatenate(outs)

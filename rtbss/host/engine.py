@@ -64,7 +64,7 @@ class Engine:
         self.details: Mapping[str, Any] = {}
         self._session: Session | None = None
         self._writers: list[Background] = []
-        self._monitor: Monitor | None = None
+        self._monitor: Monitor | None = None  # to close it here, once the loop has dropped one that failed
         self._ended = threading.Event()
         self._watcher = threading.Thread(target=self._watch, name="rtbss-watchdog", daemon=True)
         with ExitStack() as opened:
@@ -82,10 +82,10 @@ class Engine:
             pipeline = Pipeline(self._rack, timed=not source.waits)
             self._loop = Loop(source, self.channels, pipeline, frames=frames, history=history)
             source.open()
+            if self._compass is not None:
+                self.add_writer(self._compass)
+                self.describe(directions=self._compass.degrees)
             self._opened = opened.pop_all()
-        if self._compass is not None:
-            self.add_writer(self._compass)
-            self.describe(directions=self._compass.degrees)
 
     @property
     def chain(self) -> Chain:

@@ -1,6 +1,7 @@
 """Decides when a plugin learns, and when what it learned takes effect."""
 
 import threading
+import time
 from collections import deque
 from concurrent.futures import Future
 from queue import SimpleQueue
@@ -13,6 +14,8 @@ from rtbss.plugin import Audio, Plugin
 
 BACKLOG_SECONDS = 30
 LONGEST_LESSON_SECONDS = 10
+STUCK_SECONDS = 60
+_MOST_AHEAD_SECONDS = 0.05
 
 
 class Learner:
@@ -40,6 +43,15 @@ class Learner:
             self._since_start = 0
             self._lesson = self._start(blocks)
 
+    @property
+    def is_outrun(self) -> bool:
+        """Whether more sound has passed during this lesson than a device would have delivered."""
+        return False
+
+    @property
+    def is_stuck(self) -> bool:
+        return False
+
     def close(self) -> None:
         self._backlog.clear()
 
@@ -63,13 +75,27 @@ class ThreadedLearner(Learner):
     def __init__(self, plugin: Plugin) -> None:
         super().__init__(plugin)
         self._requests: SimpleQueue[tuple[deque[Audio], Future[Any]] | None] = SimpleQueue()
+        self._began = 0.0
         # A daemon, so that a plugin that hangs cannot keep the program from ending.
         self._thread = threading.Thread(target=self._work, name="rtbss-learner", daemon=True)
         self._thread.start()
 
+    @property
+    def is_outrun(self) -> bool:
+        ahead = self._since_start / self._plugin.setup.samplerate - (time.monotonic() - self._began)
+        return self._is_learning() and ahead > _MOST_AHEAD_SECONDS
+
+    @property
+    def is_stuck(self) -> bool:
+        # Judged by sound and not by the clock, which runs on while the process is stopped.
+        return self._is_learning() and self._since_start > STUCK_SECONDS * self._plugin.setup.samplerate
+
+    def _is_learning(self) -> bool:
+        return self._lesson is not None and not self._lesson.done()
+
     def close(self) -> None:
         self._requests.put(None)
-        self._thread.join(LONGEST_LESSON_SECONDS)
+        self._thread.join(0 if self.is_stuck else LONGEST_LESSON_SECONDS)
         super().close()
 
     def _work(self) -> None:
@@ -78,11 +104,12 @@ class ThreadedLearner(Learner):
             blocks, lesson = request
             try:
                 lesson.set_result(self._learn(blocks))
-            except Exception as error:
+            except BaseException as error:  # sys.exit() in a plugin too
                 lesson.set_exception(error)
 
     def _start(self, blocks: deque[Audio]) -> Future[Any]:
         lesson: Future[Any] = Future()
+        self._began = time.monotonic()
         self._requests.put((blocks, lesson))
         return lesson
 

@@ -18,7 +18,7 @@ from rtbss.host.timeline import joined
 from rtbss.io.background import Background
 from rtbss.io.monitor import Monitor
 from rtbss.io.pieces import Gap, Input, Piece
-from rtbss.plugin import Audio
+from rtbss.plugin import Audio, Reading
 
 _POLL_SECONDS = 0.001
 _PUBLISH_SECONDS = 1 / 30
@@ -53,13 +53,14 @@ class Loop:
         self._picked, self._last_frame, self._history_frames = picked, frames, history * source.samplerate
         self._health = HealthWatch(source.channels, picked, source.samplerate)
         self._backlog = np.zeros((0, source.channels), np.float32)
+        self._after_backlog: list[Gap | None] = []  # a gap, or the end, that has been read ahead
         self._heard: list[Audio] = []
         self._played: list[Audio] = []
         self._frames = self._published = self._gaps = 0
         self._cause, self._troubles = "", set[str]()
         self._effort = self._load = 0.0
         self._clocks = time.monotonic(), time.process_time()
-        self.snapshot = self._snapshot(self._backlog)
+        self.snapshot = self._snapshot(self._backlog, {})
 
     def run(self) -> None:
         """Until the input ends or `stopping` is set. After a hang, a new thread calls it again."""
@@ -81,19 +82,33 @@ class Loop:
     def _step(self) -> bool:
         while not self.commands.empty():
             self.commands.get()()
-        if self.source.waits and any(writer.is_behind for writer in self.writers):
+        if self.source.waits and self._should_hold_back():
             time.sleep(_POLL_SECONDS)
-        elif len(self._backlog):
+            return True
+        # A device is read even with a backlog, or its ring would overflow behind a slow plugin.
+        if not self._after_backlog and not (self.source.waits and len(self._backlog)):
+            self._read()
+        if len(self._backlog):
             self._process_backlog()
-        elif (arrived := self.source.read()) is None:
-            return False
-        elif isinstance(arrived, Gap):
-            self._skip(int(min(arrived.frames, self._last_frame - self._frames)), arrived.cause)
-        elif len(arrived):
-            self._backlog = arrived[: int(min(len(arrived), self._last_frame - self._frames))]
-        else:
+        elif not self._after_backlog:
             time.sleep(_POLL_SECONDS)
+        elif (gap := self._after_backlog.pop()) is None:
+            return False
+        else:
+            self._skip(int(min(gap.frames, self._last_frame - self._frames)), gap.cause)
         return True
+
+    def _should_hold_back(self) -> bool:
+        """A pipe can deliver an hour in a minute, of which neither disk nor learner must miss any."""
+        return self.pipeline.rack.outruns_a_learner or any(writer.is_behind for writer in self.writers)
+
+    def _read(self) -> None:
+        arrived = self.source.read()
+        if arrived is None or isinstance(arrived, Gap):
+            self._after_backlog.append(arrived)
+        elif len(arrived):
+            backlog = np.concatenate([self._backlog, arrived])
+            self._backlog = backlog[: int(min(len(backlog), self._last_frame - self._frames))]
 
     def _process_backlog(self) -> None:
         rate = self.source.samplerate
@@ -142,21 +157,21 @@ class Loop:
             and self.history[0][0] + self.history[0][1].frames < self._published - self._history_frames
         ):
             self.history.popleft()
+        readings = self.pipeline.readings()
         heard = np.concatenate([self._backlog[:0], *self._heard])
         self.notices.extend(self._health.hear(heard))
         (then, spent), self._clocks = self._clocks, (time.monotonic(), time.process_time())
         elapsed = self._clocks[0] - then
         self._load += (self._clocks[1] - spent - self._load * elapsed) / (2 + elapsed)
-        self.snapshot, self._heard, self._played = self._snapshot(heard), [], []
+        self.snapshot, self._heard, self._played = self._snapshot(heard, readings), [], []
         self._notice_troubles()
 
     def _notice_troubles(self) -> None:
-        troubles = {f"{slot.failure} It is bypassed." for slot in self.pipeline.rack.slots if slot.failure}
-        troubles |= {self.source.trouble} - {""}
+        troubles = {self.source.trouble, *(slot.trouble for slot in self.pipeline.rack.slots)} - {""}
         self.notices.extend(sorted(troubles - self._troubles))
         self._troubles = troubles
 
-    def _snapshot(self, heard: Audio) -> Snapshot:
+    def _snapshot(self, heard: Audio, readings: dict[str, Reading]) -> Snapshot:
         rack, rate, monitor = self.pipeline.rack, self.source.samplerate, self.monitor
         played = joined([np.zeros((0, rack.chain.outputs), np.float32), *self._played])
         waiting = (rack.chain.latency + len(self._backlog)) / rate
@@ -169,7 +184,7 @@ class Loop:
             self.source.latency + waiting + (monitor.latency if monitor else 0),
             self._gaps,
             monitor.dropouts if monitor else 0,
-            rack.readings(),
+            readings,
             {slot.stage.step.id: slot.failure for slot in rack.slots if slot.bypassed or slot.failure},
             self.source.trouble,
         )

@@ -71,8 +71,16 @@ def _through(stage: Stage, recording: Recording) -> Iterator[Audio]:
             pieces = _aligned(stage.process, stage.latency, recording, channels)
         frames = 0
         for piece in pieces:
-            frames += len(piece)
-            yield np.array(piece, np.float32)
+            out = np.array(piece, np.float32)
+            widths = range(
+                1 if stage.plugin.setup.sources is None else stage.plugin.outputs, stage.plugin.outputs + 1
+            )
+            if out.ndim != 2 or out.shape[1] not in widths:
+                raise RuntimeError(f"render gave shape {out.shape}, not (frames, {stage.plugin.outputs})")
+            if not np.isfinite(out).all():
+                raise RuntimeError("render gave NaN or infinity")
+            frames += len(out)
+            yield out
         if frames != len(recording):
             raise RuntimeError(f"render gave {frames} frames for {len(recording)}")
 
@@ -105,5 +113,4 @@ class _Conditioned:
 
     def __getitem__(self, frames: slice) -> Audio:
         audio = finite(self._recording[frames])
-        spare = self._channels - audio.shape[1]
-        return np.pad(audio, ((0, 0), (0, spare))) if spare else audio
+        return np.pad(audio, ((0, 0), (0, self._channels - audio.shape[1])))  # never the caller's own array

@@ -2,13 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 
+from rtbss.errors import Error
 from rtbss.host.checks import finite
 from rtbss.host.rack import FADE_SECONDS, Rack, Slot
 from rtbss.host.timeline import Timeline, crossfaded, joined
-from rtbss.plugin import Audio
+from rtbss.plugin import Audio, Reading
+
+Result = TypeVar("Result")
 
 
 class Abandoned(BaseException):
@@ -44,6 +48,13 @@ class Pipeline:
         self.timeline.add_input(block)
         return self._outputs(finite(block))
 
+    def readings(self) -> dict[str, Reading]:
+        found: dict[str, Reading] = {}
+        for slot in self.rack.slots:
+            if not slot.failure:
+                found |= self._watched(slot, 0, slot.readings) or {}
+        return found
+
     def hurry(self) -> None:
         """End a handover with no more sound. The outputs that are still inside the racks are lost."""
         if (handover := self._handover) is not None:
@@ -77,13 +88,20 @@ class Pipeline:
 
     def _through(self, slots: list[Slot], block: Audio) -> Audio:
         for slot in slots:
-            block = slot.process(block, self._watched, timed=self._timed)
+            block = slot.process(block, self._run, timed=self._timed)
         return block
 
-    def _watched(self, slot: Slot, block: Audio) -> Audio:
-        self.inside = call = (slot, len(block))
+    def _run(self, slot: Slot, block: Audio) -> Audio | None:
+        return self._watched(slot, len(block), lambda: slot.stage.process(block))
+
+    def _watched(self, slot: Slot, frames: int, action: Callable[[], Result]) -> Result | None:
+        """The only way into a plugin from the processing thread. None if the plugin fails."""
+        self.inside = call = (slot, frames)
         try:
-            return slot.stage.process(block)
+            return action()
+        except BaseException as error:  # sys.exit() in a plugin too
+            slot.failure = str(error if isinstance(error, Error) else slot.stage.fault(error))
+            return None
         finally:
             if self.inside is not call:
                 raise Abandoned

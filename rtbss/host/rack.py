@@ -9,6 +9,7 @@ import numpy as np
 from rtbss.errors import Error, Fault
 from rtbss.host.chain import Chain
 from rtbss.host.presets import Preset
+from rtbss.host.readings import showable
 from rtbss.host.stage import Stage
 from rtbss.plugin import Audio, Reading, Setup
 
@@ -30,14 +31,12 @@ class Slot:
         self._dry = np.zeros((stage.latency, setup.channels), np.float32)
         self._wet, self._debt = 1.0, 0.0
 
-    def process(self, block: Audio, run: Callable[["Slot", Audio], Audio], *, timed: bool) -> Audio:
+    def process(self, block: Audio, run: Callable[["Slot", Audio], Audio | None], *, timed: bool) -> Audio:
+        """`run` calls the stage, and gives None if that fails."""
         rate, wet = self.stage.plugin.setup.samplerate, None
         if not self.failure:
             began = time.monotonic()
-            try:
-                wet = run(self, block)
-            except Error as error:
-                self.failure = str(error)
+            wet = run(self, block)
             late = time.monotonic() - began - len(block) / rate
             self._debt = max(self._debt + min(late, _LONGEST_COUNTED), 0)
             if timed and self._debt > _MOST_DEBT_SECONDS:
@@ -53,6 +52,19 @@ class Slot:
         shares = (self._wet + (-steps if self.bypassed else steps)).clip(0, 1)
         self._wet = float(shares[-1, 0])
         return dry + shares * (wet - dry)
+
+    def readings(self) -> dict[str, Reading]:
+        readings = filter(None, map(showable, self.stage.plugin.readings()))
+        return {f"{self.stage.step.id}.{reading.name}": reading for reading in readings}
+
+    @property
+    def trouble(self) -> str:
+        """What the user should know of it, if anything."""
+        if self.failure:
+            return f"{self.failure} It is bypassed."
+        if self.stage.learner and self.stage.learner.is_stuck:
+            return f"Plugin {self.stage.step.id!r} hangs in learning. Its last model stays in use."
+        return ""
 
 
 class Rack:
@@ -82,16 +94,11 @@ class Rack:
                         slot.stage.plugin.import_model(model)
         return rack
 
-    def readings(self) -> dict[str, Reading]:
-        found: dict[str, Reading] = {}
-        for slot in self.slots:
-            try:
-                with slot.stage.blamed():
-                    readings = () if slot.failure else slot.stage.plugin.readings()
-                    found |= {f"{slot.stage.step.id}.{reading.name}": reading for reading in readings}
-            except Fault as error:
-                slot.failure = str(error)
-        return found
+    @property
+    def outruns_a_learner(self) -> bool:
+        return any(
+            not slot.failure and slot.stage.learner and slot.stage.learner.is_outrun for slot in self.slots
+        )
 
     def close(self, first: int = 0) -> None:
         """Close the slots from that one on."""

@@ -1,7 +1,7 @@
 """One running plugin: its parameters, its hops and its learner."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from types import MappingProxyType
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtbss.errors import Error, Fault, UsageError
-from rtbss.host.learners import Learner, ThreadedLearner
+from rtbss.host.learners import STUCK_SECONDS, Learner, ThreadedLearner
 from rtbss.host.parameters import checked_value, find_parameter
 from rtbss.host.presets import Step
 from rtbss.host.registry import load_plugin
@@ -26,7 +26,7 @@ class Stage:
         self.latency = plugin.latency + waiting
         self._unprocessed = np.zeros((0, setup.channels), np.float32)
         self._undelivered = np.zeros((waiting, plugin.outputs), np.float32)
-        self._learner = (ThreadedLearner if threaded else Learner)(plugin) if plugin.learn_interval else None
+        self.learner = (ThreadedLearner if threaded else Learner)(plugin) if plugin.learn_interval else None
 
     def _activate(self, setup: Setup) -> Plugin:
         kind = load_plugin(self.step.plugin)
@@ -54,9 +54,9 @@ class Stage:
         except Exception as error:
             if refusals and isinstance(error, ValueError):
                 raise UsageError(f"{self.step.id}: {error}") from error
-            raise self._fault(error) from error
+            raise self.fault(error) from error
 
-    def _fault(self, error: Exception) -> Fault:
+    def fault(self, error: BaseException) -> Fault:
         return Fault(f"Plugin {self.step.id!r} failed: {error!r}. Try another preset, and tell its author.")
 
     def process(self, block: Audio) -> Audio:
@@ -69,19 +69,20 @@ class Stage:
             whole = len(audio) - len(audio) % hop
             hops = [self._run(audio[start : start + hop]) for start in range(0, whole, hop)]
         except Exception as error:
-            raise self._fault(error) from error
+            raise self.fault(error) from error
         ready = np.concatenate([self._undelivered, *hops])
         self._unprocessed, self._undelivered = audio[whole:], ready[len(block) :]
         return ready[: len(block)]
 
     def _run(self, block: Audio) -> Audio:
-        out = np.array(self.plugin.process(block), np.float32)  # a copy: the plugin may reuse its buffer
+        # Copies both ways: the input is being recorded, and the plugin may reuse its buffer.
+        out = np.array(self.plugin.process(block.copy()), np.float32)
         if out.shape != (len(block), self.plugin.outputs):
             raise ValueError(f"process returned shape {out.shape}, not {(len(block), self.plugin.outputs)}")
         if not np.isfinite(out).all():
             raise ValueError("process returned NaN or infinity")
-        if self._learner:
-            self._learner.hear(block)
+        if self.learner:
+            self.learner.hear(block)
         return out
 
     def set(self, name: str, value: object) -> None:
@@ -97,11 +98,15 @@ class Stage:
         self.plugin.params = MappingProxyType({**self.plugin.params, name: value})
 
     def export_model(self) -> Mapping[str, NDArray[Any]]:
-        with self._learner.busy if self._learner else nullcontext(), self.blamed():
+        with ExitStack() as held, self.blamed():
+            if learner := self.learner:
+                if learner.is_stuck or not learner.busy.acquire(timeout=STUCK_SECONDS):
+                    raise Fault(f"Plugin {self.step.id!r} hangs in learning, so its model cannot be saved.")
+                held.callback(learner.busy.release)
             return {name: np.array(array) for name, array in self.plugin.export_model().items()}
 
     def close(self) -> None:
-        if self._learner:
-            self._learner.close()
+        if self.learner:
+            self.learner.close()
         with self.blamed():
             self.plugin.close()

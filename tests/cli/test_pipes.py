@@ -12,6 +12,8 @@ import numpy as np
 import pytest
 import soundfile
 
+from benchmarks.running import live
+from benchmarks.scores import sdr
 from rtbss.io.pipes import reserved_stdout
 from tests.manual import example, shell
 from tests.support import read, require, session_of, wait_until
@@ -38,13 +40,26 @@ def test_a_wav_stream_comes_through_to_the_sample_with_no_message_in_it(spawn, m
     np.testing.assert_array_equal(soundfile.read(io.BytesIO(sound))[0], read(meeting)[:, [2, 0]])
 
 
+def test_a_file_through_a_pipe_does_not_outrun_the_learner(spawn, scene, tmp_path):
+    mixture, settled = scene.mixture[: 8 * RATE], slice(4 * RATE, 8 * RATE)
+    soundfile.write(tmp_path / "talk.wav", mixture, RATE, "FLOAT")
+    with (tmp_path / "talk.wav").open("rb") as file:
+        sound, _ = spawn("live", "--input", "-", "--output", "-", stdin=file).communicate(timeout=120)
+    piped, streamed = (
+        sdr(scene.voices[settled], outputs[settled])
+        for outputs in (soundfile.read(io.BytesIO(sound))[0], live(mixture, RATE))
+    )
+    assert piped > streamed - 3 > 6
+
+
 def test_the_manuals_sox_and_ffmpeg_pipelines_agree(meeting, tmp_path):
     needs("sox", "ffmpeg")
     shell(example("outputs.md", "sox meeting.wav") + example("outputs.md", "--raw-output"), tmp_path)
     talkers, first = read(tmp_path / "talkers.flac"), read(tmp_path / "first.wav")
     assert talkers.shape == (2 * RATE, 2)
     assert first.std() > 0.01
-    np.testing.assert_allclose(first[:, 0], talkers[:, 0], atol=1e-3)
+    # Later on, the two runs' learners finish at different moments.
+    np.testing.assert_allclose(first[:RATE, 0], talkers[:RATE, 0], atol=1e-3)
 
 
 def test_the_manuals_arecord_pipeline_records_the_array(virtual_audio, scene, tmp_path):

@@ -1,11 +1,12 @@
 """Small plugins with known behaviour, good and bad."""
 
+import sys
 import threading
 import time
 
 import numpy as np
 
-from rtbss.plugin import Parameter, Plugin
+from rtbss.plugin import Parameter, Plugin, Reading
 
 release = threading.Event()
 
@@ -68,10 +69,50 @@ class Faulty(Plugin):
                 release.wait()
             case "slow":
                 time.sleep(0.05)
+            case "exit":
+                sys.exit(3)
         return -block
+
+    def readings(self):
+        match self.params["fault"] if self._calls > 10 else "":
+            case "raise in readings":
+                raise ZeroDivisionError("oops")
+            case "hang in readings":
+                release.wait()
+        return [
+            Reading("calls", "number", self._calls),
+            Reading("convergence", "per-output", 0.5),
+            Reading("words", "curves", ["a", "b"]),
+            None,
+        ]
+
+    def render(self, recording):
+        wrong = {"nan": recording[:] * np.nan, "shape": recording[:][:, 0], "wide": np.tile(recording[:], 2)}
+        return iter([wrong[self.params["fault"]]])
 
     def learn(self, audio):
         if self.params["fault"] == "learn" and self._calls > 10:
             raise ZeroDivisionError("oops")
+        if self.params["fault"] == "exit in learn" and self._calls > 10:
+            sys.exit(3)
         if self.params["fault"] == "slow learner":
             release.wait()
+
+
+class Scribbler(Plugin):
+    """Negates the sound in the caller's own arrays."""
+
+    def process(self, block):
+        block *= -1
+        return block
+
+    def render(self, recording):
+        yield self.process(recording[:])
+
+
+class Dawdler(Plugin):
+    """Takes half a second over every block."""
+
+    def process(self, block):
+        time.sleep(0.5)
+        return block

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import rtbss
+from rtbss.host import learners
 from rtbss.host.engine import Engine
 from rtbss.host.inputs import from_device
 from rtbss.host.presets import Preset, Step, load_preset
@@ -97,7 +98,21 @@ def test_bypassing_fades_to_the_input(test_plugins, tmp_path):
     assert np.abs(np.diff(outputs, axis=0)).max() < 1.3 * np.diff(TONE, axis=0).max()
 
 
-@pytest.mark.parametrize("fault", ["raise", "nan", "shape", "learn", "hang", "slow"])
+@pytest.mark.parametrize(
+    "fault",
+    [
+        "raise",
+        "nan",
+        "shape",
+        "learn",
+        "hang",
+        "slow",
+        "exit",
+        "exit in learn",
+        "raise in readings",
+        "hang in readings",
+    ],
+)
 def test_a_bad_plugin_is_bypassed_and_named_and_the_input_stays_whole(test_plugins, tmp_path, fault):
     with Engine(playing(repeat(TONE)), preset(Step("faulty", "bad", {"fault": fault})), 2) as engine:
         engine.record(tmp_path)
@@ -110,6 +125,37 @@ def test_a_bad_plugin_is_bypassed_and_named_and_the_input_stays_whole(test_plugi
     np.testing.assert_array_equal(inputs, np.resize(TONE, inputs.shape))
     np.testing.assert_array_equal(outputs[:400], -inputs[:400])
     np.testing.assert_array_equal(outputs[-400:], inputs[-400:])
+
+
+def test_a_plugin_that_writes_into_its_input_cannot_spoil_the_recording(test_plugins, tmp_path):
+    with Engine(playing([TONE], paced=False), preset(Step("scribbler", "bad")), 2) as engine:
+        engine.record(tmp_path)
+        engine.start()
+        assert engine.wait(60)
+    np.testing.assert_array_equal(read(tmp_path / "input.wav"), TONE)
+    np.testing.assert_array_equal(sources_in(tmp_path), -TONE)
+
+
+def test_only_readings_that_can_be_shown_reach_a_front_end(test_plugins):
+    with Engine(playing([TONE], paced=False), preset(Step("faulty", "bad", {"fault": ""})), 2) as engine:
+        engine.start()
+        assert engine.wait(60)
+    assert list(engine.snapshot.readings) == ["bad.calls"]
+    assert engine.snapshot.bypassed == {}
+
+
+def test_the_device_is_emptied_while_a_slow_plugin_works_off_its_backlog(
+    test_plugins, virtual_audio, tmp_path
+):
+    virtual_audio(2, RATE)
+    source = DeviceInput(find_device("pulse", "input"), 2, RATE, ring=2)
+    with Engine(source, preset(Step("dawdler", "bad")), 2) as engine:
+        engine.record(tmp_path)
+        wait_until(lambda: source._connection.ring.read_available > 0.6 * RATE)
+        engine.start()
+        assert "slower than real time" in wait_until(lambda: engine.snapshot.bypassed)["bad"]
+        run_for(engine, 1)
+    assert {gap["cause"] for gap in session_of(tmp_path)["gaps"]} <= {"processing too slow"}
 
 
 def test_a_backlog_is_shed_from_the_outputs_and_kept_in_the_input(test_plugins, tmp_path):
@@ -133,6 +179,17 @@ def test_a_learner_that_never_finishes_costs_no_sample(test_plugins, tmp_path):
         assert engine.wait(60)
         test_plugins.release.set()
     np.testing.assert_array_equal(sources_in(tmp_path), -TONE)
+
+
+def test_a_learner_that_hangs_is_named_and_holds_nothing_up(test_plugins, tmp_path, monkeypatch):
+    monkeypatch.setattr(learners, "STUCK_SECONDS", 0.3)
+    with Engine(playing(repeat(TONE)), preset(Step("faulty", "bad", {"fault": "slow learner"})), 2) as engine:
+        engine.start()
+        assert "'bad' hangs in learning" in wait_until(engine.notices)[0]
+        with pytest.raises(rtbss.Error, match="'bad' hangs in learning"):
+            engine.save_model(tmp_path / "model.npz")
+        engine.change(preset(Step("faulty", "bad", {"fault": ""})), 2)
+        run_for(engine, 0.1)
 
 
 def test_a_recording_can_begin_in_the_past(tmp_path):

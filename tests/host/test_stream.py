@@ -90,3 +90,16 @@ def test_a_failing_plugin_is_named(test_plugins, fault):
     stream = rtbss.Stream(RATE, 1, preset("faulty"), params={"faulty.fault": fault})
     with pytest.raises(rtbss.Error, match="'faulty' failed"):
         stream.process(np.ones((RATE, 1), np.float32))
+
+
+@pytest.mark.parametrize(("fault", "words"), [("nan", "NaN"), ("shape", r"\(9,\)"), ("wide", r"\(9, 4\)")])
+def test_a_bad_whole_file_result_is_named(test_plugins, fault, words):
+    with pytest.raises(rtbss.Error, match=f"'faulty' failed.*{words}"):
+        rtbss.separate(np.ones((9, 2), np.float32), RATE, preset("faulty"), params={"faulty.fault": fault})
+
+
+def test_a_plugin_cannot_change_the_callers_array(test_plugins):
+    audio = np.ones((9, 2), np.float32)
+    assert rtbss.Stream(RATE, 2, preset("scribbler")).process(audio).sum() == -18
+    assert rtbss.separate(audio, RATE, preset("scribbler")).sum() == -18
+    assert audio.sum() == 18
