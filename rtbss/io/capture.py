@@ -9,6 +9,7 @@ import soxr
 
 from rtbss.errors import Error, Fault
 from rtbss.io.devices import Device, find_device, new_ring, open_stream
+from rtbss.io.lateness import Lateness
 from rtbss.io.pieces import Audio, Gap
 
 RING_SECONDS = 8.0
@@ -16,6 +17,7 @@ _SILENT_SECONDS = 1.5  # with no data, after which the device counts as gone
 _STARTING_SECONDS = 4.0  # a sound server may take this long to wake a source
 _SETTLING_SECONDS = 0.06
 _RETRY_SECONDS = 0.5
+_CREEP = 0.02  # by which a device's clock may be slow without that counting as a loss
 
 
 class _Connection:
@@ -74,6 +76,7 @@ class DeviceInput:
         self._last_poll = self._lost_at = 0.0
         self._cause = ""  # of a loss whose length is not known yet
         self._settled = self._new_epoch = np.inf
+        self._lateness = Lateness()
 
     def open(self) -> None:
         self._connection = _Connection(self._device, self.channels, self.samplerate, self._ring_seconds)
@@ -100,12 +103,20 @@ class DeviceInput:
             epoch = now - self._delivered / self.samplerate - waiting / connection.rate
             if self._cause:
                 return self._measured_gap(now, epoch)
-            # The creep lets the epoch follow a device clock that is slow by up to 1000 ppm.
-            self._epoch = min(self._epoch + 1e-3 * waiting / connection.rate, epoch)
-            audio = connection.take(waiting)
-            self._delivered += len(audio)
-            return audio
+            return self._sound(connection, waiting, now, epoch)
         return self._nothing
+
+    def _sound(self, connection: _Connection, waiting: int, now: float, epoch: float) -> Audio | Gap:
+        match self._lateness.judge(epoch - self._epoch, now):
+            case "prompt":
+                self._epoch = min(self._epoch + _CREEP * waiting / connection.rate, epoch)
+            case "unsure":
+                return self._nothing
+            case "lost":
+                return self._gap(self._lateness.seconds, "device overflow")
+        audio = connection.take(waiting)
+        self._delivered += len(audio)
+        return audio
 
     def _measured_gap(self, now: float, epoch: float) -> Audio | Gap:
         """Sound is held back until blocks come promptly again; then the clock shows how much is missing."""

@@ -33,9 +33,9 @@ def ended(process, how=signal.SIGINT):
     return messages
 
 
-def ramp(seconds, channels=4):
+def ramp(frames, channels):
     """Every sample tells its own position."""
-    return np.repeat((np.arange(1, seconds * RATE + 1) / 2**21).astype(np.float32)[:, None], channels, axis=1)
+    return np.repeat((np.arange(1, frames + 1) / 2**22).astype(np.float32)[:, None], channels, axis=1)
 
 
 def lengths(folder):
@@ -126,23 +126,33 @@ def test_the_monitor_plays_the_outputs_again_after_a_stop(virtual_audio, spawn, 
     assert "monitor dropouts" in ended(process)
 
 
-@pytest.mark.parametrize("pause", [0.1, 10])
-def test_files_keep_their_timing_when_the_process_is_stopped(virtual_audio, spawn, tmp_path, pause):
-    array = virtual_audio()
-    process = spawn(*DEVICE, "--preset", "thru", "--record", tmp_path)
+@pytest.mark.parametrize(
+    ("channels", "rate", "pauses"),
+    [(4, RATE, [0.1] * 4), (4, RATE, [10]), (8, 48_000, [5])],
+    ids=["again and again", "for longer than the ring", "for longer than the server holds"],
+)
+def test_files_keep_their_timing_when_the_process_is_stopped(
+    virtual_audio, spawn, tmp_path, channels, rate, pauses
+):
+    array = virtual_audio(channels, rate)
+    process = spawn("live", "--device", "pulse", "--preset", "thru", "--record", tmp_path)
     recorded(tmp_path, 0.1)
-    array.play(ramp(100))
+    array.play(ramp(60 * rate, channels))
     wait_until(lambda: read(tmp_path / "input.wav").any())
-    process.send_signal(signal.SIGSTOP)
-    time.sleep(pause)
-    process.send_signal(signal.SIGCONT)
-    recorded_more(tmp_path, pause + 1.5)
-    ended(process)
+    for pause in pauses:
+        process.send_signal(signal.SIGSTOP)
+        time.sleep(pause)
+        process.send_signal(signal.SIGCONT)
+        recorded_more(tmp_path, (pause + 1) * rate / RATE)
+    messages = ended(process)
 
     heard = read(tmp_path / "input.wav")[:, 0]
     start, gaps = heard.nonzero()[0][0], session_of(tmp_path)["gaps"]
-    assert heard[-1] * 2**21 == pytest.approx(len(heard) - start, abs=0.1 * RATE if gaps else 0)
+    errors = np.abs(heard[start:] * 2**22 - np.arange(1, len(heard) - start + 1))[heard[start:] > 0]
+    assert errors[-1] <= (0.1 * rate if gaps else 0)
+    assert (errors > 0.1 * rate).sum() < 0.5 * rate, "the gap is in the wrong place"
     assert (heard[start:] == 0).sum() == sum(gap["frames"] for gap in gaps)
+    assert f"gaps {len(gaps)}" in messages.splitlines()[-2]
 
 
 @pytest.mark.parametrize("silently", [False, True])
