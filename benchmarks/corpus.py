@@ -1,4 +1,4 @@
-"""Reads a folder of real recordings. docs/benchmarks.md describes its layout."""
+"""Reads a folder of real recordings. docs/development.md describes its layout."""
 
 from pathlib import Path
 

@@ -14,11 +14,10 @@ from numpy.typing import NDArray
 import rtbss
 from benchmarks import room_peers, speech
 from benchmarks.running import live, timed
-from benchmarks.scenes import talkers
+from benchmarks.scenes import SEATINGS, measured_rooms, talkers
 from benchmarks.scores import gain, matching
 
 RATE, SECONDS, SETTLED = 16_000, 30, 10
-SEATINGS = (["near_A", "far_B"], ["far_A", "far_B"], ["near_A", "near_B"], ["near_B", "far_A"])
 PEER = "nara_wpe, then pyroomacoustics AuxIVA (whole file)"
 SYSTEMS: dict[str, Callable[[NDArray], NDArray]] = {
     "the first microphone": lambda mixture: mixture[:, [0, 0]],
@@ -37,11 +36,10 @@ def main() -> None:
         "--no-words", action="store_true", help="leave out the recogniser, which needs PyTorch"
     )
     args = parser.parse_args()
-    rooms = sorted(path.parent.name for path in args.corpus.glob("rooms/*/near_A.flac"))
     rtbss.Stream(RATE, 2).close()  # compiles, which is not to be timed
     rows: dict[str, list[list[float]]] = defaultdict(list)
     late = slice(SETTLED * RATE, None)
-    for number, (room, seats) in enumerate(zip(rooms, cycle(SEATINGS))):
+    for number, (room, seats) in enumerate(zip(measured_rooms(args.corpus), cycle(SEATINGS))):
         scene = talkers(args.corpus, room, seats, seconds=SECONDS, seed=args.seed + number)
         dry = scene.clean[late]
         said = [] if args.no_words else speech.transcripts(dry)

@@ -11,6 +11,7 @@ from scipy.signal import fftconvolve
 from benchmarks.corpus import excerpts, read
 
 FOUR_OF_EIGHT = (0, 2, 4, 6)
+SEATINGS = (["near_A", "far_B"], ["far_A", "far_B"], ["near_A", "near_B"], ["near_B", "far_A"])
 _LEVEL = 0.03
 
 
@@ -23,6 +24,11 @@ class Scene:
     """(frames, sources), dry."""
     images: NDArray[np.float64]
     """(frames, sources), each as the first microphone hears it."""
+
+
+def measured_rooms(corpus: Path) -> list[str]:
+    """Those that have the four seats, and eight microphones on a circle."""
+    return sorted(path.parent.name for path in corpus.glob("rooms/*/near_A.flac"))
 
 
 def image(dry: NDArray, response: Path, microphones: Sequence[int], rate: int) -> NDArray[np.float64]:
