@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import rtbss
-from benchmarks.awkward import FAULTS, RATE
+from benchmarks.awkward import FAULTS, RATE, changed
 from benchmarks.running import live
 from benchmarks.scores import sdr
 from rtbss.host.presets import preset_names
@@ -39,6 +39,27 @@ def test_room_stays_within_2_db(scene, clean_score, name):
 @pytest.mark.parametrize("name", HARSH)
 def test_room_degrades_gently(scene, name):
     assert score(scene, FAULTS[name](scene.mixture[: 8 * RATE])) > 6
+
+
+@pytest.mark.parametrize("until", [None, 7 * RATE], ids=["for good", "for a second"])
+def test_room_makes_do_at_once_with_the_microphones_that_are_left(scene, until):
+    audio, after = changed(scene.mixture, slice(6 * RATE, until), 0, 0), slice(8 * RATE, 11 * RATE)
+    for run in (live, rtbss.separate):
+        left = sdr(scene.voices[after], run(scene.mixture[:, 1:], RATE)[after])
+        assert sdr(scene.voices[after], run(audio, RATE)[after]) > left - 2
+
+
+def test_room_takes_a_microphone_back_that_works_again(scene):
+    audio, end = np.tile(scene.mixture, (2, 1)), slice(-3 * RATE, None)
+    mended = changed(audio, slice(3 * RATE), 0, 0) * [1, 0.25, 0.25, 0.25]
+    levels = live(mended, RATE).std(axis=1)
+    assert levels[end].mean() > 2 * levels[9 * RATE : 11 * RATE].mean(), "the first one gives the level again"
+
+
+def test_room_keeps_tracks_that_are_silent_between_turns(scene):
+    tracks = changed(scene.voices, slice(5 * RATE, 9 * RATE), 1, 0) @ [[1, 0], [0.5, 1]]
+    back = slice(9 * RATE, 11 * RATE)
+    assert sdr(scene.voices[back], live(tracks, RATE, preset="room")[back]) > 6
 
 
 @pytest.mark.parametrize("preset", preset_names())

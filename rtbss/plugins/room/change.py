@@ -38,7 +38,7 @@ class Expectation:
         loud = 0.1 * powers.mean(axis=1, keepdims=True) + 10 * np.quantile(powers, 0.1, axis=1, keepdims=True)
         cells = (powers > loud).sum(axis=1, keepdims=True)
         leak = (leaks * (powers > loud)).sum(axis=1, keepdims=True) / np.maximum(cells, 1)
-        is_crowded = sources >= spectra.shape[2]  # then no filter can cancel them all
+        is_crowded = sources >= evidence.used.sum()  # then no filter can cancel them all
         limit = np.array(_LIMIT_DB + _YOUNG_DB_SECONDS / max(seconds, 0.1) + _CROWDED_DB * is_crowded)
         return cls(
             blocker, np.where(cells > 10, loud, _NEVER).astype(np.float32), leak.astype(np.float32), limit
@@ -55,6 +55,9 @@ class ChangeDetector:
         self.expectation: Expectation | None = None
         self._recent: deque[tuple[float, int]] = deque(maxlen=_CHUNKS_JUDGED)
 
+    def reset(self) -> None:
+        self._recent.clear()
+
     def changed_chunks(self, spectra: Lanes, fresh: int) -> int:
         """How many of the latest chunks follow a change, or 0. The newest is the last `fresh` frames."""
         if (expected := self.expectation) is None:
@@ -65,7 +68,7 @@ class ChangeDetector:
         totals, cells = np.transpose(self._recent)
         if totals.sum() / (cells.sum() + _FEW_CELLS) < expected.limit:
             return 0
-        self._recent.clear()
+        self.reset()
         return len(totals) - int(np.argmax(totals > expected.limit * cells))
 
 

@@ -8,7 +8,7 @@ of Scheibler and Ono, "Independent vector analysis with more microphones than so
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,11 +39,15 @@ class Evidence:
     """The length of each group's predictor."""
     reference: int
     """The channel whose level and tone the outputs get."""
+    used: NDArray[np.bool_]
+    """The other channels count as silent, so the filters leave them out."""
 
     def bands(self) -> Iterator[tuple[slice, Lanes]]:
         """Each band's groups and spectra. They are joined only now, so that memory holds them once."""
         for band in self.framing.bands:
-            yield band, np.concatenate([piece[band] for piece in self.pieces], axis=1)
+            spectra = np.concatenate([piece[band] for piece in self.pieces], axis=1)
+            spectra[:, :, ~self.used] = 0
+            yield band, spectra
 
     @property
     def seconds(self) -> float:
@@ -78,7 +82,10 @@ def applied(filters: Filters, x: Lanes) -> tuple[Lanes, Lanes]:
 
 
 def from_filters(evidence: Evidence, filters: Filters) -> Solution:
-    powers = [applied(filters[..., _bins(band)], x)[1] for band, x in evidence.bands()]
+    unmasked = replace(
+        evidence, used=np.ones_like(evidence.used)
+    )  # they may rely on one that has failed since
+    powers = [applied(filters[..., _bins(band)], x)[1] for band, x in unmasked.bands()]
     return Solution(filters, np.concatenate(powers, axis=1))
 
 
@@ -155,7 +162,8 @@ def improved(evidence: Evidence, solution: Solution) -> Solution:
             _beam(dry, unmixing[..., k], powers[k, band])
             filters[k, ..., _bins(band)] = _combined(unmixing[..., k], predictor)
         if band.start == 0:
-            blocker = _combined(np.linalg.eigh(plains[0])[1][..., 0], predictors[0])[None]
+            quietest = np.linalg.eigh(plains[0] + np.diag(~evidence.used))[1][..., 0]
+            blocker = _combined(quietest * evidence.used, predictors[0])[None]
     return Solution(filters, powers, blocker)
 
 

@@ -44,7 +44,8 @@ class LiveLearner:
     def hear(self, audio: NDArray[np.float32], memory_seconds: float) -> bool:
         """Take more sound, and learn if that is due. True if it did."""
         tracker, memory = self.tracker, self.tracker.memory
-        for chunk in memory.chunked(audio):
+        for chunk in tracker.chunked(audio):
+            self._urgent |= bool((chunk.used < tracker.used).any())
             if changed := tracker.hear(chunk):
                 self._urgent = True
                 if tracker.present.all():  # no output is free, so a source has moved or been replaced

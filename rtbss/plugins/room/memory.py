@@ -1,5 +1,6 @@
 """The sound that the learner keeps: the latest, and the last that was heard of each source."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from rtbss.dsp.lanes import Lanes, pack
 from rtbss.dsp.stft import Analyser
 from rtbss.plugins.room.demixing import Evidence, predictor_lengths
 from rtbss.plugins.room.framing import DELAY, LAGS, Framing
+from rtbss.plugins.room.microphones import Mask, Microphones
 
 CHUNK_FRAMES = LAGS - 1
 """About 0.3 s: one chunk is all the past that the next one needs."""
@@ -28,6 +30,10 @@ class Chunk:
     """Power across the speech band."""
     levels: NDArray[np.float64]
     """Power of each output, under the latest filters."""
+    working: Mask
+    """The microphones whose sound in it is whole."""
+    used: Mask
+    """Those that the filters may rely on from here on."""
     sounding: bool = False
 
 
@@ -40,13 +46,17 @@ class Memory:
         self._analyser = Analyser(framing.size, framing.hop, channels)
         self._leftover = np.zeros((0, channels), np.float32)
         self._count = 0
+        self._microphones = Microphones(channels)
 
-    def chunked(self, audio: NDArray[np.float32]) -> list[Chunk]:
-        """The chunks that `audio` completes, less those of digital silence. They are not kept yet."""
+    def chunked(self, audio: NDArray[np.float32], needed: int) -> Iterator[Chunk]:
+        """The chunks that `audio` completes, less those of digital silence. They are not kept yet.
+
+        `needed` is the fewest microphones that can do the job.
+        """
         framing, length = self._framing, CHUNK_FRAMES * self._framing.hop
         audio = np.concatenate([self._leftover, audio])
         whole = len(audio) - len(audio) % length
-        self._leftover, chunks = audio[whole:].copy(), []
+        self._leftover = audio[whole:].copy()
         for start in range(0, whole, length):
             piece = audio[start : start + length].copy()
             spectra = self._analyser.push(piece)[..., : framing.bins]
@@ -54,13 +64,14 @@ class Memory:
             profile = powers[: len(powers) // 4 * 4].reshape(-1, 4).sum(axis=1)
             self._count += 1
             if profile.max() > 1e-20:
-                chunks.append(
-                    Chunk(self._count, piece, pack(spectra.swapaxes(0, 1)), profile, np.zeros(self._sources))
-                )
-        return chunks
+                counts = bool(self.chunks) and self.chunks[-1].sounding
+                masks = self._microphones.judge(piece, needed, counts=counts)
+                packed = pack(spectra.swapaxes(0, 1))
+                yield Chunk(self._count, piece, packed, profile, np.zeros(self._sources), *masks)
 
     def add(self, chunk: Chunk) -> None:
-        self.chunks.append(chunk)
+        # What was heard without a microphone cannot teach the filters that use it again.
+        self.chunks = [kept for kept in self.chunks if (kept.working >= chunk.used).all()] + [chunk]
         profiles = np.array([kept.profile for kept in self.chunks])
         floor = profiles.min(axis=0) + 1e-9 * profiles.max()
         for kept, excess in zip(self.chunks, (profiles / floor).mean(axis=1), strict=True):
@@ -94,7 +105,9 @@ class Memory:
         return latest
 
     def audio(self) -> NDArray[np.float32]:
-        return np.concatenate([chunk.audio for chunk in self.chunks])
+        audio = np.concatenate([chunk.audio for chunk in self.chunks])
+        audio[:, ~self.chunks[-1].used] = 0
+        return audio
 
     def evidence(self) -> Evidence:
         chunks = self.chunks
@@ -103,5 +116,6 @@ class Memory:
         for index in np.flatnonzero(np.diff([chunk.number for chunk in chunks], prepend=-1) != 1):
             importance[index * CHUNK_FRAMES :][: DELAY + taps.max()] = 0  # these frames lack their past
         powers = np.sum([chunk.audio.var(axis=0) for chunk in chunks[-_ALWAYS_KEPT:]], axis=0)
-        reference = int(np.argmax(powers > _DEAD * np.median(powers)))
-        return Evidence(self._framing, [chunk.spectra for chunk in chunks], importance, taps, reference)
+        used = chunks[-1].used
+        reference = int(np.argmax(used & (powers > _DEAD * np.median(powers))))
+        return Evidence(self._framing, [chunk.spectra for chunk in chunks], importance, taps, reference, used)

@@ -1,6 +1,9 @@
 """Follows a scene: keeps its sound, improves the filters, and keeps each source on its output."""
 
+from collections.abc import Iterator
+
 import numpy as np
+from numpy.typing import NDArray
 
 from rtbss.dsp.causal import cross_spectrum
 from rtbss.dsp.lanes import WIDTH, Lanes
@@ -32,6 +35,8 @@ class Tracker:
         self.present = np.zeros(outputs, bool)
         """Which outputs hold a source."""
         self.reference = 0
+        self.used = np.ones(channels, bool)
+        """The microphones that have not failed."""
         self.spectrum = cross_spectrum(np.zeros((1, channels), np.float32), framing.fine_size)
         """Of the sound that the filters were learned on."""
         self._seats: Seats | None = None
@@ -39,14 +44,24 @@ class Tracker:
         self._latest: Chunk | None = None
         self._speech = slice(framing.speech.start // WIDTH, framing.speech.stop // WIDTH)
 
+    def chunked(self, audio: NDArray[np.float32]) -> Iterator[Chunk]:
+        """Each is for `hear`, before the next is taken."""
+        needed = int(self.present.sum()) + 1 if self.counting else len(self.present)
+        return self.memory.chunked(audio, max(needed, 2))
+
     def hear(self, chunk: Chunk) -> int:
         """Keep the chunk. If sound now comes from a new place, returns how many chunks have held it."""
         previous, self._latest = self._latest or chunk, chunk
         self.memory.add(chunk)
+        has_lost, self.used = (self.used > chunk.used).any(), chunk.used
         if self.filters is None:
             return 0
+        if has_lost:  # the sound in memory is still good, but the filters are not
+            self._outdated = True
+            self.detector.reset()
         groups = self._speech.stop
         spectra = np.concatenate([previous.spectra[:groups], chunk.spectra[:groups]], axis=1)
+        spectra[:, :, ~self.used] = 0
         _, powers = demixing.applied(self.filters[..., : groups * WIDTH], spectra)
         self._note_levels([chunk], powers[:, :, CHUNK_FRAMES:])
         return 0 if self._outdated else self.detector.changed_chunks(spectra, CHUNK_FRAMES)

@@ -29,13 +29,18 @@ class Stretch:
 
 
 def stretches(recording: Recording, tracker: Tracker, dryness: float) -> Iterator[Stretch]:
-    """The recording cut wherever the scene changes, and at least every half minute, with filters for each."""
+    """The recording and its filters, cut wherever scene or array changes, and at least every half minute."""
     memory, step = tracker.memory, CHUNK_FRAMES * tracker.framing.hop
     count = -(-len(recording) // step)
     began, settles = 0, _SETTLING
     for done in range(1, count + 1):
-        audio = recording[(done - 1) * step : done * step]
-        changed = sum(tracker.hear(chunk) for chunk in memory.chunked(audio))
+        changed = 0
+        for chunk in tracker.chunked(recording[(done - 1) * step : done * step]):  # one at most
+            if (chunk.used != tracker.used).any() and done - 1 > began and memory.chunks:
+                yield _stretch(tracker, (done - 1) * step, dryness)
+                began = done - 1
+                memory.trim(_CARRIED_SECONDS, tracker.present)
+            changed = tracker.hear(chunk)
         if done == count:
             yield _stretch(tracker, len(recording), dryness)
         elif changed and done > settles:

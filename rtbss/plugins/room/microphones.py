@@ -1,0 +1,37 @@
+"""Which microphones the filters may rely on. One that fails takes its part in every cancellation with it."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Mask = NDArray[np.bool_]
+
+_PARTS = 6  # of a chunk, so that a break of a tenth of a second is seen
+_DEAD, _ALIVE = 3e-5, 3e-4  # of the median microphone's power
+_ABOVE_OWN_HISS = 30.0  # in a pause, a dead microphone's hiss is not far below the others
+_PROBATION_CHUNKS = 28  # about 8 s of sound: enough to learn from, and a loose contact stays out
+
+
+class Microphones:
+    def __init__(self, channels: int) -> None:
+        self._hiss = np.zeros(channels)
+        self._dead = np.zeros(channels, bool)
+        self._probation = np.zeros(channels, int)
+
+    def judge(self, audio: NDArray[np.float32], needed: int, *, counts: bool) -> tuple[Mask, Mask]:
+        """Those that work throughout this chunk, (frames, channels), and those that are to be used.
+
+        Only a chunk that `counts` shortens a probation. If fewer than `needed` would be left, all are used:
+        such silent channels are more likely gated tracks than faults.
+        """
+        working = ~self._dead
+        for powers in audio.reshape(_PARTS, -1, audio.shape[1]).var(axis=1, dtype=float):
+            usual = np.median(powers)  # not the loudest, which may have been knocked
+            failed = ~self._dead & (powers < _DEAD * usual)
+            self._hiss[failed] = powers[failed]
+            self._dead |= failed
+            self._dead &= powers <= np.maximum(_ALIVE * usual, _ABOVE_OWN_HISS * self._hiss)
+            working &= ~self._dead
+        self._probation = np.where(working, np.maximum(self._probation - counts, 0), _PROBATION_CHUNKS)
+        if (self._probation == 0).sum() < needed:
+            self._probation[:], working[:] = 0, True
+        return working, self._probation == 0
