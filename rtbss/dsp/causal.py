@@ -1,7 +1,6 @@
 """Finds the causal filter that does most nearly what a non-causal one does, to a given signal."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
@@ -31,25 +30,34 @@ def times(matrices: Spectra, vectors: Spectra) -> Spectra:
     return out
 
 
+@kernel("void(c8[:, ::1], c8[:, :, ::1])")
+def _add_products(spectra: Spectra, sums: Spectra) -> None:
+    for i in range(len(spectra)):
+        for j in range(len(spectra)):
+            for index in range(spectra.shape[1]):
+                sums[i, j, index] += spectra[i, index].conjugate() * spectra[j, index]
+
+
 def cross_spectrum(audio: NDArray[np.float32], size: int) -> Spectra:
     """S, (channels, channels, bins), such that g^H S g is the power that filters g let through.
 
     `audio` is (samples, channels). A long one is sampled evenly. The result is levelled across frequency,
     so that quiet bands count too, and is never singular.
     """
-    padded = np.pad(audio.T / (np.abs(audio).max() + np.float32(1e-30)), ((0, 0), (size // 2, size // 2)))
-    count = min(2 * len(audio) // size + 2, _MOST_FRAMES)
-    starts = np.linspace(0, len(audio), count).astype(int)
-    frames = sliding_window_view(padded, size, axis=1)[:, starts] * np.sqrt(hann(size))
-    spectra = np.ascontiguousarray(fft.rfft(frames, overwrite_x=True).transpose(2, 0, 1))
-    matrices = spectra.conj() @ spectra.swapaxes(1, 2)
-    diagonal = np.einsum("fii->fi", matrices)
-    levels = uniform_filter1d(diagonal.real.astype(float), 65, axis=0)
-    levels += 1e-6 * levels.max(axis=1, keepdims=True) + 1e-12 * levels.max() + 1e-30
+    channels, half = audio.shape[1], size // 2
+    window = np.sqrt(hann(size)) / (max(audio.max(), -audio.min()) + np.float32(1e-30))
+    matrices = np.zeros((channels, channels, half + 1), np.complex64)
+    for middle in np.linspace(0, len(audio), min(2 * len(audio) // size + 2, _MOST_FRAMES)).astype(int):
+        piece, first = audio[max(middle - half, 0) : middle + half].T, max(half - middle, 0)
+        frame = np.zeros((channels, size), np.float32)
+        frame[:, first : first + piece.shape[1]] = piece
+        frame *= window
+        _add_products(fft.rfft(frame, overwrite_x=True), matrices)
+    diagonal = np.einsum("iif->if", matrices)
+    levels = uniform_filter1d(diagonal.real.astype(float), 65)
+    levels += 1e-6 * levels.max(axis=0) + 1e-12 * levels.max() + 1e-30
     diagonal += _FLOOR * levels
-    return np.ascontiguousarray(
-        (matrices / levels.mean(axis=1)[:, None, None]).transpose(1, 2, 0), np.complex64
-    )
+    return (matrices / levels.mean(axis=0)).astype(np.complex64)
 
 
 def nearest_causal(

@@ -85,8 +85,10 @@ def from_filters(evidence: Evidence, filters: Filters) -> Solution:
     unmasked = replace(
         evidence, used=np.ones_like(evidence.used)
     )  # they may rely on one that has failed since
-    powers = [applied(filters[..., _bins(band)], x)[1] for band, x in unmasked.bands()]
-    return Solution(filters, np.concatenate(powers, axis=1))
+    powers = np.empty((len(filters), evidence.framing.groups, len(evidence.importance), WIDTH), np.float32)
+    for band, x in unmasked.bands():
+        powers[:, band] = applied(filters[..., _bins(band)], x)[1]
+    return Solution(filters, powers)
 
 
 def from_nothing(evidence: Evidence, sources: int) -> Solution:
@@ -136,35 +138,54 @@ def aligned(evidence: Evidence, solution: Solution) -> Solution:
 
 
 def improved(evidence: Evidence, solution: Solution) -> Solution:
-    """One round: new predictors, then iterative projection (Ono, 2011) on what they leave."""
+    """One round: new predictors, then iterative projection (Ono, 2011) on what they leave.
+
+    The powers are changed in place.
+    """
     envelopes = _envelopes(evidence, solution.powers)
-    filters, powers = np.zeros_like(solution.filters), solution.powers.copy()
+    filters, blockers = np.zeros_like(solution.filters), []
     for band, x in evidence.bands():
-        weights = np.empty((*x.shape[:2], WIDTH), np.float32)
-
-        def weighed(k: int, band: slice = band, weights: Lanes = weights) -> Lanes:
-            kernels.weigh(powers[k, band], envelopes[k], evidence.importance, weights)
-            return weights
-
-        dries, predictors = zip(
-            *(_dereverberated(evidence, band, x, weighed(k)) for k in range(len(powers))), strict=True
-        )
-        plain_weights = _plain_weights(evidence, x)
-        plains = [_covariances(dry, plain_weights) for dry in dries]
-        plain = np.mean(plains, axis=0)
         unmixing = solution.filters[:, 0, :, _bins(band)].T.conj().astype(complex)
-        for _ in range(_PROJECTIONS):
-            for k, dry in enumerate(dries):
-                _beam(dry, unmixing[..., k], powers[k, band])
-                _project(unmixing, k, _covariances(dry, weighed(k)), plain)
-        _scale(unmixing, plain, evidence.reference)
-        for k, (dry, predictor) in enumerate(zip(dries, predictors, strict=True)):
-            _beam(dry, unmixing[..., k], powers[k, band])
-            filters[k, ..., _bins(band)] = _combined(unmixing[..., k], predictor)
-        if band.start == 0:
-            quietest = np.linalg.eigh(plains[0] + np.diag(~evidence.used))[1][..., 0]
-            blocker = _combined(quietest * evidence.used, predictors[0])[None]
-    return Solution(filters, powers, blocker)
+        filters[..., _bins(band)], blocker = _improved_band(
+            evidence, band, x, unmixing, solution.powers[:, band], envelopes
+        )
+        blockers.append(blocker)
+    return Solution(filters, solution.powers, blockers[0])
+
+
+def _improved_band(
+    evidence: Evidence,
+    band: slice,
+    x: Lanes,
+    unmixing: Matrices,
+    powers: Lanes,
+    envelopes: NDArray[np.float32],
+) -> tuple[Filters, Filters | None]:
+    """Its filters, and the blocker if it is the lowest band."""
+    weights = np.empty((*x.shape[:2], WIDTH), np.float32)
+
+    def weighed(k: int) -> Lanes:
+        kernels.weigh(powers[k], envelopes[k], evidence.importance, weights)
+        return weights
+
+    dries, predictors = zip(
+        *(_dereverberated(evidence, band, x, weighed(k)) for k in range(len(powers))), strict=True
+    )
+    plain_weights = _plain_weights(evidence, x)
+    plains = [_covariances(dry, plain_weights) for dry in dries]
+    plain = np.mean(plains, axis=0)
+    for _ in range(_PROJECTIONS):
+        for k, dry in enumerate(dries):
+            _beam(dry, unmixing[..., k], powers[k])
+            _project(unmixing, k, _covariances(dry, weighed(k)), plain)
+    _scale(unmixing, plain, evidence.reference)
+    for k, dry in enumerate(dries):
+        _beam(dry, unmixing[..., k], powers[k])
+    filters = np.array([_combined(unmixing[..., k], predictor) for k, predictor in enumerate(predictors)])
+    if band.start:
+        return filters, None
+    quietest = np.linalg.eigh(plains[0] + np.diag(~evidence.used))[1][..., 0]
+    return filters, _combined(quietest * evidence.used, predictors[0])[None]
 
 
 def _combined(vectors: Matrices, predictor: Lanes) -> NDArray[np.complex64]:

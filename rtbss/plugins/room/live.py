@@ -9,6 +9,8 @@ from scipy import fft
 from rtbss.dsp.causal import Spectra, nearest_causal, times
 from rtbss.dsp.convolver import Partitions, partitioned
 from rtbss.plugins.room import shaping
+from rtbss.plugins.room.demixing import predictor_lengths
+from rtbss.plugins.room.memory import CHUNK_FRAMES
 from rtbss.plugins.room.tracker import Tracker
 
 _SHORTEST_INTERVAL = 0.5
@@ -62,7 +64,7 @@ class LiveLearner:
 
     def _is_due(self) -> bool:
         """Lessons come further apart as memory fills, so their load stays about the same."""
-        seconds, least = self.tracker.memory.seconds, self.tracker.least_heard()
+        seconds = self.tracker.memory.seconds
         if (
             seconds < (_FIRST_SECONDS if self.tracker.filters is None else _AGAIN_SECONDS)
             or not self._unlearned
@@ -70,16 +72,18 @@ class LiveLearner:
             return False
         if self._urgent or self.tracker.filters is None:
             return True
+        least = self.tracker.least_heard()
         if self._loaded:
             return least >= _ENOUGH_SECONDS
         return bool(self._unlearned >= max(min((seconds - 1) / 5.5, least / 3), _SHORTEST_INTERVAL))
 
     def _cost(self, rounds: int) -> float:
         """Seconds on one core of a 2021 server, from the sizes of the work."""
-        evidence, (outputs, channels, bins) = self.tracker.memory.evidence(), self._targets.shape
+        memory, (outputs, channels, bins) = self.tracker.memory, self._targets.shape
+        taps = predictor_lengths(self.tracker.framing, channels, memory.seconds)
         sources = outputs if self.tracker.filters is None else len(self.tracker.filters)
-        products = (((evidence.taps + 1) * channels) ** 2 + 100 * channels).sum()
-        frames = len(evidence.importance) + 200
+        products = (((taps + 1) * channels) ** 2 + 100 * channels).sum()
+        frames = len(memory.chunks) * CHUNK_FRAMES + 200
         return float(sources * (9e-10 * rounds * frames * products + 2.5e-6 * channels * bins))
 
     def model(self, dryness: float) -> Model:
