@@ -10,6 +10,7 @@ from rtbss.dsp.instantaneous import FadingMatrix
 from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
 from rtbss.plugins.bca.contrast import outermost
 from rtbss.plugins.bca.learner import BcaLearner, Model
+from rtbss.plugins.common import FREEZE, RELEARN, check_channels, check_determined
 
 MAX_CHANNELS = 8
 MOST_SAMPLES = 1 << 17  # that one fit sees
@@ -22,22 +23,15 @@ class Bca(Plugin):
 
     parameters = (
         Parameter("memory", 2.0, "How much recent sound counts, live.", minimum=0.5, maximum=30, unit="s"),
-        Parameter("freeze", False, "Stop learning and keep the present matrix.", live=True),
-        Parameter("relearn", 0, "Forget everything and start again.", live=True, button=True),
+        FREEZE,
+        RELEARN,
     )
 
     def __init__(self, setup: Setup, params: Mapping[str, Any]) -> None:
         super().__init__(setup, params)
         self.outputs = setup.sources or setup.channels
-        if not 2 <= setup.channels <= MAX_CHANNELS:
-            raise ValueError(
-                f"it takes 2 to {MAX_CHANNELS} channels, not {setup.channels}. Pick other channels."
-            )
-        if self.outputs > setup.channels:
-            raise ValueError(
-                f"{self.outputs} sources need as many channels, and there are {setup.channels}. "
-                "Ask for fewer sources, or use more channels."
-            )
+        check_channels(setup, MAX_CHANNELS)
+        check_determined(setup, self.outputs)
         self.hop = max(16, setup.samplerate // 500)
         self.learn_interval = setup.samplerate * self.outputs // 4
         self.learn_delay = self.learn_interval * 2 // 3

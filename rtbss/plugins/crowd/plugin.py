@@ -10,6 +10,7 @@ from rtbss.dsp.activity import Activity
 from rtbss.dsp.pieces import aligned_pieces
 from rtbss.dsp.stft import Analyser, whole_frames
 from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
+from rtbss.plugins.common import FREEZE, RELEARN, check_channels, check_sources
 from rtbss.plugins.crowd.delays import delay_curves
 from rtbss.plugins.crowd.learner import CrowdLearner, Model
 from rtbss.plugins.crowd.masker import OVERLAP, Masker
@@ -31,19 +32,15 @@ class Crowd(Plugin):
 
     parameters = (
         Parameter("memory", 12.0, "How much recent sound counts, live.", minimum=2, maximum=30, unit="s"),
-        Parameter("freeze", False, "Stop learning and keep the present model.", live=True),
-        Parameter("relearn", 0, "Forget everything and start again.", live=True, button=True),
+        FREEZE,
+        RELEARN,
     )
 
     def __init__(self, setup: Setup, params: Mapping[str, Any]) -> None:
         super().__init__(setup, params)
         self.outputs = setup.sources or setup.channels
-        if not 2 <= setup.channels <= MAX_CHANNELS:
-            raise ValueError(
-                f"it takes 2 to {MAX_CHANNELS} channels, not {setup.channels}. Pick other channels."
-            )
-        if self.outputs > MAX_SOURCES:
-            raise ValueError(f"it separates up to {MAX_SOURCES} sources, not {self.outputs}. Ask for fewer.")
+        check_channels(setup, MAX_CHANNELS)
+        check_sources(self.outputs, MAX_SOURCES)
         self.hop = next_fast_len(round(_HOP_SECONDS * setup.samplerate))
         self._size = OVERLAP * self.hop
         self._frame_seconds = self._size / setup.samplerate

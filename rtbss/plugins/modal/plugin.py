@@ -9,6 +9,7 @@ import numpy as np
 from rtbss.dsp.activity import Activity
 from rtbss.dsp.pieces import aligned_pieces
 from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
+from rtbss.plugins.common import FREEZE, RELEARN, check_channels, check_sources
 from rtbss.plugins.modal.emd import empirical_modes
 from rtbss.plugins.modal.learner import ModalLearner, Model
 from rtbss.plugins.modal.methods import Array, Convolutive, Method, PerSensor, SharedPoles, damped_sinusoids
@@ -32,8 +33,8 @@ _COMMON = (
     Parameter(
         "window", 0.0, "Length of the sliding window; 0 suits the method.", minimum=0, maximum=2000, unit="ms"
     ),
-    Parameter("freeze", False, "Stop learning and keep the present directions.", live=True),
-    Parameter("relearn", 0, "Forget everything and start again.", live=True, button=True),
+    FREEZE,
+    RELEARN,
 )
 
 
@@ -43,12 +44,8 @@ class _Modal(Plugin):
     def __init__(self, setup: Setup, params: Mapping[str, Any]) -> None:
         super().__init__(setup, params)
         self.outputs = setup.sources or MAX_SOURCES
-        if not 2 <= setup.channels <= MAX_CHANNELS:
-            raise ValueError(
-                f"it takes 2 to {MAX_CHANNELS} channels, not {setup.channels}. Pick other channels."
-            )
-        if self.outputs > MAX_SOURCES:
-            raise ValueError(f"it separates up to {MAX_SOURCES} sources, not {self.outputs}. Ask for fewer.")
+        check_channels(setup, MAX_CHANNELS)
+        check_sources(self.outputs, MAX_SOURCES)
         if params["assignment"] == "inverse" and (setup.sources or 0) > setup.channels:
             raise ValueError(
                 f"the mixing of {setup.sources} sources into {setup.channels} channels has no inverse. "

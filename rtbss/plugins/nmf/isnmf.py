@@ -5,9 +5,10 @@ from functools import partial
 from typing import Any
 
 from rtbss.plugin import Parameter, Setup
+from rtbss.plugins.common import FREEZE, RELEARN
 from rtbss.plugins.nmf.analysis import Analysis, Cochleagram, thesis_spectrogram
 from rtbss.plugins.nmf.classic import ClassicIsnmf
-from rtbss.plugins.nmf.masking import FREEZE, RELEARN, MaskingPlugin
+from rtbss.plugins.nmf.masking import MaskingPlugin
 from rtbss.plugins.nmf.refitting import DictionaryMasker, RefittingLearner
 
 _MAX_SOURCES = 8

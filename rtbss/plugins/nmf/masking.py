@@ -8,12 +8,11 @@ import numpy as np
 
 from rtbss.dsp.activity import Activity
 from rtbss.dsp.stft import Analyser, Synthesiser
-from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
+from rtbss.plugin import Audio, Plugin, Reading, Recording, Setup
+from rtbss.plugins.common import check_sources
 from rtbss.plugins.nmf.analysis import Analysis
 from rtbss.plugins.nmf.arrays import Array
 
-FREEZE = Parameter("freeze", False, "Stop learning and keep the present model.", live=True)
-RELEARN = Parameter("relearn", 0, "Forget everything and start again.", live=True, button=True)
 SEGMENT_FRAMES = 1024  # a longer recording is separated in equal segments, so that memory stays bounded
 
 
@@ -43,8 +42,7 @@ class MaskingPlugin(Plugin):
         self.outputs = setup.sources or 2
         if setup.channels != 1:
             raise ValueError(f"it takes one channel, not {setup.channels}. Pick one, as with --channels 1.")
-        if self.outputs > most_sources:
-            raise ValueError(f"it separates up to {most_sources} sources, not {self.outputs}. Ask for fewer.")
+        check_sources(self.outputs, most_sources)
 
     def _assemble(
         self,

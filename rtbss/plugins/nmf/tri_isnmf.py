@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtbss.plugin import Audio, Parameter, Reading, Setup
+from rtbss.plugins.common import FREEZE, RELEARN
 from rtbss.plugins.nmf.analysis import fine_spectrogram, thesis_spectrogram
 from rtbss.plugins.nmf.arrays import Array
 from rtbss.plugins.nmf.incremental import IncrementalLearner, IncrementalMasker
-from rtbss.plugins.nmf.masking import FREEZE, RELEARN, SEGMENT_FRAMES, MaskingPlugin
+from rtbss.plugins.nmf.masking import SEGMENT_FRAMES, MaskingPlugin
 from rtbss.plugins.nmf.observation import MAX_SOURCES, Observer
 from rtbss.plugins.nmf.refitting import DictionaryMasker, RefittingLearner
 from rtbss.plugins.nmf.thesis import ThesisTriIsnmf

@@ -10,6 +10,7 @@ from rtbss.dsp.activity import Activity
 from rtbss.dsp.convolver import Convolver
 from rtbss.dsp.lanes import WIDTH
 from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
+from rtbss.plugins.common import FREEZE, RELEARN, check_channels, check_determined
 from rtbss.plugins.room import saving, whole
 from rtbss.plugins.room.framing import Framing
 from rtbss.plugins.room.live import LiveLearner, Model
@@ -40,8 +41,8 @@ class Room(Plugin):
             live=True,
         ),
         Parameter("postfilter", False, "Turn down what is left of the other sources.", live=True),
-        Parameter("freeze", False, "Stop learning and keep the present filters.", live=True),
-        Parameter("relearn", 0, "Forget everything and start again.", live=True, button=True),
+        FREEZE,
+        RELEARN,
     )
     counts_sources = True
 
@@ -125,14 +126,7 @@ class Room(Plugin):
 
 
 def _check(setup: Setup, outputs: int) -> None:
-    if not 2 <= setup.channels <= MAX_CHANNELS:
-        raise ValueError(
-            f"it takes 2 to {MAX_CHANNELS} channels, not {setup.channels}. Pick others, or another preset."
-        )
-    if outputs > setup.channels:
-        raise ValueError(
-            f"{outputs} sources need as many microphones, and there are {setup.channels}. "
-            "Ask for fewer sources, use more channels, or leave the choice of preset to rtbss."
-        )
+    check_channels(setup, MAX_CHANNELS)
+    check_determined(setup, outputs)
     if not MIN_RATE <= setup.samplerate <= MAX_RATE:
         raise ValueError(f"it takes {MIN_RATE} to {MAX_RATE} Hz, not {setup.samplerate}. Resample the input.")

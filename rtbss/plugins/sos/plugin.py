@@ -8,6 +8,7 @@ import numpy as np
 from rtbss.dsp.activity import Activity
 from rtbss.dsp.instantaneous import FadingMatrix
 from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
+from rtbss.plugins.common import FREEZE, RELEARN, check_channels, check_determined
 from rtbss.plugins.sos.contrast import window_covariances
 from rtbss.plugins.sos.learner import Model, SosLearner
 
@@ -30,22 +31,15 @@ class Sos(Plugin):
         ),
         Parameter("window", 512, "Length of the windows compared.", minimum=64, maximum=8192, unit="frames"),
         Parameter("memory", 8.0, "How much recent sound counts, live.", minimum=1, maximum=60, unit="s"),
-        Parameter("freeze", False, "Stop learning and keep the present matrix.", live=True),
-        Parameter("relearn", 0, "Forget everything and start again.", live=True, button=True),
+        FREEZE,
+        RELEARN,
     )
 
     def __init__(self, setup: Setup, params: Mapping[str, Any]) -> None:
         super().__init__(setup, params)
         self.outputs = setup.sources or setup.channels
-        if not 2 <= setup.channels <= MAX_CHANNELS:
-            raise ValueError(
-                f"it takes 2 to {MAX_CHANNELS} channels, not {setup.channels}. Pick other channels."
-            )
-        if self.outputs > setup.channels:
-            raise ValueError(
-                f"{self.outputs} sources need as many channels, and there are {setup.channels}. "
-                "Ask for fewer sources, or use more channels."
-            )
+        check_channels(setup, MAX_CHANNELS)
+        check_determined(setup, self.outputs)
         self.hop = max(16, setup.samplerate // 500)
         self.learn_interval = setup.samplerate // 4
         self.learn_delay = self.learn_interval // 4
