@@ -6,7 +6,6 @@ and its own arrays as `ID/model/NAME`.
 
 import os
 import zipfile
-import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -73,7 +72,7 @@ def _read(path: Path) -> dict[str, NDArray[Any]]:
         version = int(arrays["format"])
     except OSError as error:
         raise UsageError(f"Cannot read the model {path}: {error.strerror}. Check the path.") from error
-    except (ValueError, TypeError, KeyError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+    except Exception as error:  # zipfile, its codecs and NumPy have a dozen kinds for a damaged file
         raise UsageError(f"{path} is not a whole rtbss model ({error}). Save it again.") from error
     if version != FORMAT:
         raise UsageError(

@@ -1,8 +1,10 @@
 import json
 
 import pytest
-from rtbss.gui.plan import Plan
+from rtbss.gui.plan import Origin, Plan
 from rtbss.gui.settings import Settings, load_settings
+
+from rtbss.host.presets import Preset, Step
 
 
 def test_the_next_window_is_as_the_last_was_left_but_not_frozen(launch, tones):
@@ -52,3 +54,22 @@ def test_settings_that_can_be_neither_read_nor_written_do_not_stop_the_window(la
     assert user.window.state.running
     user.window.close()
     assert "Cannot save the settings" in user.window.last_faults[0]
+
+
+def test_settings_of_format_1_open_whole(tmp_path):
+    """As users have them: a later format must leave this test as it is."""
+    own = {
+        "output": "pulse",
+        "recordings": "takes",
+        "past": True,
+        "names": ["Ann"],
+        "theme": "dark",
+        "size": [900, 600],
+    }
+    plan = {"input": ["device", "UMA-8"], "channels": "3,1", "preset": "mine", "sources": "auto"}
+    (tmp_path / "window.json").write_text(json.dumps({"format": 1} | own | plan))
+    (tmp_path / "window-chain.toml").write_text('format = 1\n[[chain]]\nplugin = "room"\nparams.memory = 9.0')
+    preset = Preset("mine", "", (Step("room", "room", {"memory": 9}),))
+    assert load_settings(tmp_path) == Settings(
+        tmp_path, Plan(Origin("device", "UMA-8"), (2, 0), preset, "auto"), **own
+    )
