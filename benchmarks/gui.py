@@ -1,4 +1,4 @@
-"""Frame rate, processor time and memory of the window, playing the demo under its own Xvfb. Linux only.
+"""Frame rate, processor time and memory of the window, under its own Xvfb. Linux only.
 
 python -m benchmarks.gui --seconds 600
 """
@@ -9,18 +9,20 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import numpy as np
 from PyQt6 import sip
 from PyQt6.QtCore import QEvent, QEventLoop, QObject, QTimer
 from rtbss.gui.app import application
-from rtbss.gui.plan import DEMO, Wishes
+from rtbss.gui.plan import DEMO, Origin, Wishes
 from rtbss.gui.settings import Settings
 from rtbss.gui.window import Window
 
+from benchmarks.virtual_audio import VirtualAudio
 from rtbss.host.presets import load_preset
+from rtbss.io.demo import SAMPLERATE, demo_scene
 
 
 class PaintCounter(QObject):
@@ -42,6 +44,15 @@ def virtual_screen(size: str) -> Iterator[int]:
             yield server.pid
         finally:
             server.terminate()
+
+
+@contextmanager
+def virtual_array(seconds: float) -> Iterator[Origin]:
+    """One that hears the demo's scene over and over, for at least that long."""
+    with VirtualAudio(4, SAMPLERATE) as audio:
+        os.environ.update(audio.variables)
+        audio.play(np.tile(demo_scene(30).mixture, (int(seconds) // 30 + 3, 1)))
+        yield Origin("device", "pulse")
 
 
 def let_run(seconds: float) -> None:
@@ -87,14 +98,19 @@ def main() -> None:
     parser.add_argument("--size", default="1920x1080")
     parser.add_argument("--sources", type=int, default=4)
     parser.add_argument("--preset", default="room")
+    parser.add_argument("--device", action="store_true", help="listen to a virtual array, not the demo")
     parser.add_argument("--record", action="store_true", help="record all the while")
     parser.add_argument("--screenshot", metavar="FILE", help="save the window at the end")
     options = parser.parse_args()
-    with virtual_screen(options.size) as server, tempfile.TemporaryDirectory() as folder:
+    with (
+        virtual_screen(options.size) as server,
+        tempfile.TemporaryDirectory() as folder,
+        virtual_array(options.warm_up + options.seconds) if options.device else nullcontext(DEMO) as origin,
+    ):
         app = application()
         size = [int(side) for side in options.size.split("x")]
         settings = Settings(Path(folder), size=size, recordings=folder)
-        window = Window(settings, Wishes(DEMO, preset=load_preset(options.preset), sources=options.sources))
+        window = Window(settings, Wishes(origin, preset=load_preset(options.preset), sources=options.sources))
         window.show()
         while not window.is_settled:
             let_run(0.1)

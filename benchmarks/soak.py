@@ -1,6 +1,7 @@
 """Long runs that are too slow for a test: python -m benchmarks.soak day|large-file."""
 
 import argparse
+import resource
 import subprocess
 import tempfile
 from pathlib import Path
@@ -29,7 +30,9 @@ def day(preset: str, hours: int) -> None:
                 outputs = np.roll(stream.process(mixture), -stream.latency, axis=0)
             if hour in (1, hours):
                 index = performance_index(clean, outputs)
-                print(f"{preset}, hour {hour}: level {outputs.std():.5f}, index {index:.1f} dB", flush=True)
+                peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+                figures = f"level {outputs.std():.5f}, index {index:.1f} dB, peak memory {peak:.0f} MB"
+                print(f"{preset}, hour {hour}: {figures}", flush=True)
 
 
 def large_file() -> None:
