@@ -22,7 +22,8 @@ from rtbss.io.wav import BITS, WavWriter
 FORMAT = 1
 ENCODINGS = (*BITS, "flac")
 _MOST_GAPS = 10_000
-_AUDIO_FILE = re.compile(r"(input|source-\d+)\.(wav|flac)")
+_AUDIO_NAME = r"(input|source-\d+)\.(wav|flac)"
+_AUDIO_FILE = re.compile(rf"{_AUDIO_NAME}|\.{_AUDIO_NAME}\.\d+\.part")  # a kill can leave a draft
 _RESERVED_BYTES = 1 << 16
 
 

@@ -1,10 +1,13 @@
 """Writes WAV that is whole at every moment: libsndfile's is not until closed, nor beyond 4 GiB."""
 
+import errno
+import os
 import struct
 from pathlib import Path
 
 import numpy as np
 
+from rtbss.io.atomic import replacing
 from rtbss.io.pieces import Audio
 
 BITS = {"float": 32, "16": 16, "24": 24}
@@ -49,14 +52,11 @@ class WavWriter:
         self.frames = 0
         self._format = samplerate, channels, encoding
         self._stride = channels * BITS[encoding] // 8
-        self._file = path.open("xb", buffering=0)
-        self._start = len(header(*self._format, 0))
-        try:
-            self._put(0, header(*self._format, 0))
-        except OSError:
-            self._file.close()
-            path.unlink()
-            raise
+        if os.path.lexists(path):
+            raise FileExistsError(errno.EEXIST, f"{path.name} is in the way")
+        with replacing(path) as file:  # or a kill could leave it with no header
+            self._start = file.write(header(*self._format, 0))
+        self._file = path.open("r+b", buffering=0)
 
     def write(self, audio: Audio) -> None:
         self._put(self._start + self.frames * self._stride, encoded(audio, self._format[2]))

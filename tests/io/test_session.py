@@ -1,6 +1,7 @@
 import resource
 import shutil
 import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -55,13 +56,55 @@ def test_a_source_that_appears_later_gets_a_file_of_the_full_length(tmp_path):
 def test_a_recording_is_replaced_only_when_asked_and_then_whole(tmp_path):
     new_session(tmp_path, sources=3).close()
     (tmp_path / "notes.txt").write_text("mine")
+    (tmp_path / ".input.flac.42.part").touch()
     with pytest.raises(rtbss.Error, match="--overwrite"):
         new_session(tmp_path)
     with pytest.raises(rtbss.Error, match="this run's input"):
         check_folder(tmp_path, overwrite=True, reading=[tmp_path / "input.wav"])
     new_session(tmp_path, overwrite=True).close()
-    assert not (tmp_path / "source-3.wav").exists()
+    assert not (tmp_path / "source-3.wav").exists() and not list(tmp_path.glob(".*"))
     assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+KILLED_AT_A_CALL = """
+import os, signal, sys
+from pathlib import Path
+import numpy as np
+from rtbss.io.pieces import Piece
+from rtbss.io.session import Session
+
+def record(folder, calls):
+    def count(frame, event, function):
+        nonlocal calls
+        if event == "c_return" and function.__name__ in ("open", "write", "replace", "unlink", "truncate"):
+            calls -= 1
+            if not calls:
+                os.kill(os.getpid(), signal.SIGKILL)
+
+    sys.setprofile(count)
+    session = Session(folder, 16_000, {}, sources=1, input_channels=2, encoding="flac")
+    for _ in range(2):
+        session.write(Piece(101, np.full((101, 2), 0.5, "f4"), np.full((101, 1), 0.5, "f4")))
+    session.close()
+    os._exit(0)
+
+for calls in range(1, 1000):
+    if not os.fork():
+        record(Path(str(calls)), calls)
+    if not os.wait()[1]:
+        break
+"""
+
+
+def test_a_kill_after_any_call_to_the_disk_leaves_files_that_open(tmp_path):
+    subprocess.run([sys.executable, "-c", KILLED_AT_A_CALL], cwd=tmp_path, check=True, timeout=120)
+    folders = sorted(tmp_path.iterdir(), key=lambda folder: int(folder.name))
+    assert len(folders) > 30 and session_of(folders[-1])["complete"]
+    for folder in folders:
+        session = session_of(folder)
+        named = [folder / source["file"] for source in session.get("sources", ())]
+        for path in {*named, *folder.glob("*.wav"), *folder.glob("*.flac")}:
+            assert len(read(path)) >= session["frames"] and (read(path) == 0.5).all(), path
 
 
 def test_a_full_disk_leaves_what_was_written_readable_and_in_step(tmp_path):
