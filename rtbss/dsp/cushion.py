@@ -5,6 +5,8 @@ from numpy.typing import NDArray
 
 _WINDOW_SECONDS = 0.5
 _SLIP = 0.002  # the most frames added or dropped per frame: ten times what two crystals differ by
+_SETTLING_WINDOWS = 4  # after a break, a backlog follows that would take many seconds to slip away
+_FADE_SECONDS = 0.002
 
 
 class Cushion:
@@ -12,23 +14,44 @@ class Cushion:
 
     def __init__(self, margin: int, samplerate: int) -> None:
         self.margin = margin
-        self._window = round(_WINDOW_SECONDS * samplerate)
+        self._window, self._fade = round(_WINDOW_SECONDS * samplerate), round(_FADE_SECONDS * samplerate)
         self.reset()
 
     def reset(self) -> None:
+        """For when the sound starts, or has broken off."""
         self._least, self._elapsed, self._excess, self._allowance = np.inf, 0, 0, 0.0
+        self._windows, self._is_jumping = 0, False
+        self._left_off: NDArray[np.float32] | None = None
 
     def fitted(self, block: NDArray[np.float32], depth: int) -> NDArray[np.float32]:
         """`block`, (frames, channels), made longer or shorter for a buffer that now holds `depth` frames."""
-        frames = len(block)
-        self._least, self._elapsed = min(self._least, depth - self._excess), self._elapsed + frames
+        if not len(block):
+            return block
+        self._least, self._elapsed = min(self._least, depth - self._excess), self._elapsed + len(block)
         if self._elapsed >= self._window:
             self._excess += int(self._least) - self.margin
-            self._least, self._elapsed = np.inf, 0
-        if self._excess > 2 * self.margin:  # too much to slip away: one jump
-            dropped = min(frames, self._excess - self.margin)
-            self._excess -= dropped
-            return block[dropped:]
+            self._least, self._elapsed, self._windows = np.inf, 0, self._windows + 1
+            most_to_slip = self.margin / 4 if self._windows <= _SETTLING_WINDOWS else 2 * self.margin
+            self._is_jumping |= self._excess > most_to_slip
+        return self._jumped(block) if self._is_jumping else self._slipped(block)
+
+    def _jumped(self, block: NDArray[np.float32]) -> NDArray[np.float32]:
+        """Drops the whole excess, over as many blocks as that takes, and cross-fades the cut."""
+        if self._left_off is None:
+            self._left_off = block[: self._fade].copy()
+        dropped = min(len(block), max(self._excess, 0))
+        self._excess -= dropped
+        kept = block[dropped:].copy()
+        if len(kept) < min(len(self._left_off), len(block)):  # too short to fade into
+            self._excess -= len(kept)
+            return kept[:0]
+        frames = min(len(kept), len(self._left_off))
+        kept[:frames] += np.linspace(1, 0, frames)[:, None] * (self._left_off[:frames] - kept[:frames])
+        self._left_off, self._is_jumping = None, False
+        return kept
+
+    def _slipped(self, block: NDArray[np.float32]) -> NDArray[np.float32]:
+        frames = len(block)
         self._allowance = min(self._allowance + _SLIP * frames, 1 + _SLIP * frames)
         if abs(self._excess) < self.margin / 8 or self._allowance < 1 or frames < 16:
             return block

@@ -23,20 +23,26 @@ def test_an_hour_with_two_clocks_neither_runs_dry_nor_falls_behind(drift):
     assert 0.8 * MARGIN < seen.min() <= seen.max() < 1.2 * MARGIN
 
 
-def test_a_backlog_is_shed():
-    seen = depths(0, 10, 2000)
-    assert seen[RATE // BLOCK] < 3.1 * MARGIN
-    assert seen[-1] == pytest.approx(MARGIN, rel=0.2)
+@pytest.mark.parametrize("start", [1.5 * MARGIN, 2.9 * MARGIN, 10 * MARGIN])
+def test_the_backlog_after_a_break_is_gone_within_a_second(start):
+    assert depths(0, 10, start)[RATE // BLOCK :] == pytest.approx(MARGIN, rel=0.2)
 
 
-def test_a_slip_is_no_click():
-    tone = np.sin(2 * np.pi * 200 * np.arange(4 * RATE) / RATE, dtype=np.float32)[:, None]
-    cushion = Cushion(MARGIN, RATE)
-    played = np.concatenate(
-        [cushion.fitted(block, 2 * MARGIN) for block in np.split(tone, len(tone) // BLOCK)]
-    )
-    assert len(played) < len(tone)
-    assert np.abs(np.diff(played, axis=0)).max() < 1.02 * np.diff(tone, axis=0).max()
+@pytest.mark.parametrize(
+    ("excess", "steepest"),
+    [(MARGIN // 2, 1.02), (930, 1.5), (1000, 1.5)],
+    ids=["slip", "jump", "jump that ends late in a block"],
+)
+def test_a_later_backlog_goes_without_a_click(excess, steepest):
+    tone = np.sin(2 * np.pi * 200 * np.arange(10 * RATE) / RATE, dtype=np.float32)[:, None]
+    cushion, depth, played = Cushion(MARGIN, RATE), MARGIN, []
+    for step, block in enumerate(np.split(tone, len(tone) // BLOCK)):
+        depth += excess * (step == 3 * RATE // BLOCK)
+        played.append(cushion.fitted(block, depth))
+        depth += len(played[-1]) - BLOCK
+    heard = np.concatenate(played)
+    assert len(tone) - len(heard) == pytest.approx(excess, abs=32)
+    assert np.abs(np.diff(heard, axis=0)).max() < steepest * np.diff(tone, axis=0).max()
 
 
 def test_the_limiter_holds_its_ceiling_and_leaves_quiet_sound_alone():
