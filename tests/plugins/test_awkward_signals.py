@@ -68,3 +68,17 @@ def test_every_preset_stays_finite(scene, preset):
         signal = fault(scene.mixture[: 3 * RATE // 2])[-2 * RATE :: 2, : 1 if "isnmf" in preset else 3]
         for outputs in (live(signal, RATE // 2, preset=preset), rtbss.separate(signal, RATE // 2, preset)):
             assert np.abs(outputs).max() < 100
+
+
+@pytest.mark.parametrize("name", ["a dead channel", "a duplicated channel"])
+def test_a_model_from_a_faulty_array_starts_converged_on_it(scene, tmp_path, name):
+    audio, start = FAULTS[name](scene.mixture), slice(RATE // 5, 3 * RATE)
+    with rtbss.Stream(RATE, 4) as stream:
+        stream.process(audio[: 8 * RATE])
+        stream.save_model(tmp_path / "model.npz")
+    later, voices = audio[8 * RATE :], scene.voices[8 * RATE :]
+    frozen, learning = (
+        sdr(voices[start], live(later, RATE, model=tmp_path / "model.npz", params={"room.freeze": on})[start])
+        for on in (True, False)
+    )
+    assert learning > frozen - 0.1 > 10

@@ -82,9 +82,8 @@ def applied(filters: Filters, x: Lanes) -> tuple[Lanes, Lanes]:
 
 
 def from_filters(evidence: Evidence, filters: Filters) -> Solution:
-    unmasked = replace(
-        evidence, used=np.ones_like(evidence.used)
-    )  # they may rely on one that has failed since
+    # They may rely on a microphone that has failed since.
+    unmasked = replace(evidence, used=np.ones_like(evidence.used))
     powers = np.empty((len(filters), evidence.framing.groups, len(evidence.importance), WIDTH), np.float32)
     for band, x in unmasked.bands():
         powers[:, band] = applied(filters[..., _bins(band)], x)[1]

@@ -47,7 +47,7 @@ class LiveLearner:
         """Take more sound, and learn if that is due. True if it did."""
         tracker, memory = self.tracker, self.tracker.memory
         for chunk in tracker.chunked(audio):
-            self._urgent |= bool((chunk.used < tracker.used).any())
+            self._urgent |= tracker.loses_a_microphone(chunk)
             if changed := tracker.hear(chunk):
                 self._urgent = True
                 if tracker.present.all():  # no output is free, so a source has moved or been replaced

@@ -13,6 +13,8 @@ from rtbss.plugins.room.tracker import Tracker
 
 Arrays = Mapping[str, NDArray[Any]]
 
+_ROUNDING = 1e-9  # all that the filters take from a channel that was left out
+
 
 def exported(tracker: Tracker) -> Arrays:
     if tracker.filters is None or not tracker.present.any():
@@ -29,7 +31,8 @@ def restore(tracker: Tracker, arrays: Arrays) -> None:
     if not (present.any() and solved and np.flatnonzero(present).max() < solved[0] <= outputs):
         raise ValueError("the model is damaged: it lacks filters for its sources. Save it again.")
     tracker.filters = _checked(arrays, "filters", (*solved, LAGS, channels, framing.bins), np.complex64)
-    tracker.present = present
+    weights = np.abs(tracker.filters).max(axis=(0, 1, 3))
+    tracker.present, tracker.used = present, weights > _ROUNDING * weights.max()
     tracker.reference = int(_checked(arrays, "reference", (), int).clip(0, channels - 1))
     tracker.spectrum = _checked(arrays, "spectrum", tracker.spectrum.shape, np.complex64)
     tracker.detector.expectation = Expectation(

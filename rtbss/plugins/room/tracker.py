@@ -36,7 +36,7 @@ class Tracker:
         """Which outputs hold a source."""
         self.reference = 0
         self.used = np.ones(channels, bool)
-        """The microphones that have not failed."""
+        """The channels that have neither failed nor merely repeat others."""
         self.spectrum = cross_spectrum(np.zeros((1, channels), np.float32), framing.fine_size)
         """Of the sound that the filters were learned on."""
         self._seats: Seats | None = None
@@ -49,11 +49,14 @@ class Tracker:
         needed = int(self.present.sum()) + 1 if self.counting else len(self.present)
         return self.memory.chunked(audio, max(needed, 2))
 
+    def loses_a_microphone(self, chunk: Chunk) -> bool:
+        return bool((self.used & ~chunk.working).any())
+
     def hear(self, chunk: Chunk) -> int:
         """Keep the chunk. If sound now comes from a new place, returns how many chunks have held it."""
         previous, self._latest = self._latest or chunk, chunk
         self.memory.add(chunk)
-        has_lost, self.used = (self.used > chunk.used).any(), chunk.used
+        has_lost, self.used = self.loses_a_microphone(chunk), chunk.used
         if self.filters is None:
             return 0
         if has_lost:  # the sound in memory is still good, but the filters are not
@@ -61,7 +64,7 @@ class Tracker:
             self.detector.reset()
         groups = self._speech.stop
         spectra = np.concatenate([previous.spectra[:groups], chunk.spectra[:groups]], axis=1)
-        spectra[:, :, ~self.used] = 0
+        spectra[:, :, ~chunk.working] = 0
         _, powers = demixing.applied(self.filters[..., : groups * WIDTH], spectra)
         self._note_levels([chunk], powers[:, :, CHUNK_FRAMES:])
         return 0 if self._outdated else self.detector.changed_chunks(spectra, CHUNK_FRAMES)

@@ -84,11 +84,16 @@ def test_a_talker_who_returns_is_separated_at_once_on_the_same_output():
 
 
 @pytest.mark.parametrize("separator", [live, rtbss.separate])
-def test_it_recovers_when_a_talker_changes_seat(separator):
+@pytest.mark.parametrize(
+    "wiring",
+    [np.eye(4), np.eye(4)[:, [0, 0, 2, 3]], np.column_stack([np.eye(4), [0.5, 0.3, -0.2, 0]])],
+    ids=["plain", "a duplicated channel", "a mix track"],
+)
+def test_it_recovers_when_a_talker_changes_seat(separator, wiring):
     voices = np.column_stack([voice(name, 18 * RATE) for name in VOICES[:2]])
     moved = np.arange(len(voices))[:, None] >= 10 * RATE
     mover = np.where(moved, heard(voices[:, 1], SEATS[2]), heard(voices[:, 1], SEATS[1]))
-    outputs = separator(heard(voices[:, 0], SEATS[0]) + mover + hiss(18), RATE)
+    outputs = separator((heard(voices[:, 0], SEATS[0]) + mover + hiss(18)) @ wiring, RATE)
     outputs = outputs[:, matching(voices[during(6, 9)], outputs[during(6, 9)])]
     for span in (during(6, 9), during(15)):
         assert np.diag(pairwise_sdr(voices[span], outputs[span])).min() > 11
