@@ -8,6 +8,7 @@ from scipy import fft
 
 from rtbss.dsp.causal import Spectra, nearest_causal, times
 from rtbss.dsp.convolver import Partitions, partitioned
+from rtbss.dsp.declip import Clipping
 from rtbss.plugins.room import shaping
 from rtbss.plugins.room.demixing import predictor_lengths
 from rtbss.plugins.room.memory import CHUNK_FRAMES
@@ -26,6 +27,7 @@ class Model:
     partitions: Partitions
     present: NDArray[np.bool_]
     convergence: NDArray[np.float64]
+    clipping: Clipping | None
 
 
 class LiveLearner:
@@ -97,7 +99,8 @@ class LiveLearner:
             )
             self._convergence = tracker.present * (self._loaded or self._steadiness(targets))
         self._targets = targets
-        return Model(partitioned(filters, self._hop), tracker.present.copy(), self._convergence.astype(float))
+        partitions = partitioned(filters, self._hop)
+        return Model(partitions, tracker.present.copy(), self._convergence.astype(float), tracker.clipping)
 
     def _steadiness(self, targets: Spectra) -> NDArray[np.float64]:
         """0 where an output changed by half its power since the last model, and 1 from a fiftieth down."""

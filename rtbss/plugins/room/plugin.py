@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from rtbss.dsp.activity import Activity
 from rtbss.dsp.convolver import Convolver
+from rtbss.dsp.declip import Repairer
 from rtbss.dsp.lanes import WIDTH
 from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
 from rtbss.plugins.common import FREEZE, RELEARN, check_channels, check_determined
@@ -58,6 +59,7 @@ class Room(Plugin):
         self._learner = self._new_learner()
         self._settings = params
         self._start_from(self._learner.model(params["dereverb"]))
+        self._repairer = Repairer(setup.channels)
         self._postfilter = PostFilter(self.outputs, self.hop, setup.samplerate)
         self._activity = Activity(self.outputs, setup.samplerate)
 
@@ -73,6 +75,7 @@ class Room(Plugin):
         self._model, self._convolver = model, Convolver(model.partitions, self.setup.channels, _FADE_HOPS)
 
     def process(self, block: Audio) -> Audio:
+        block = self._repairer.process(block, self._model.clipping)
         out = self._postfilter.process(self._convolver.process(block), self.params["postfilter"])
         self._activity.hear(out)
         return out

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtbss.dsp.causal import cross_spectrum
+from rtbss.dsp.declip import Clipping, ClippingLearner, Repairer
 from rtbss.dsp.lanes import WIDTH, Lanes
 from rtbss.plugins.room import demixing
 from rtbss.plugins.room.alignment import coarse
@@ -39,15 +40,22 @@ class Tracker:
         """The channels that have neither failed nor merely repeat others."""
         self.spectrum = cross_spectrum(np.zeros((1, channels), np.float32), framing.fine_size)
         """Of the sound that the filters were learned on."""
+        self._clipping, self._repairer = ClippingLearner(channels, framing.samplerate), Repairer(channels)
         self._seats: Seats | None = None
         self._outdated = False
         self._latest: Chunk | None = None
         self._speech = slice(framing.speech.start // WIDTH, framing.speech.stop // WIDTH)
 
+    @property
+    def clipping(self) -> Clipping | None:
+        """How to repair the sound before the filters get it."""
+        return self._clipping.clipping
+
     def chunked(self, audio: NDArray[np.float32]) -> Iterator[Chunk]:
         """Each is for `hear`, before the next is taken."""
         needed = int(self.present.sum()) + 1 if self.counting else len(self.present)
-        return self.memory.chunked(audio, max(needed, 2))
+        self._clipping.hear(audio)
+        return self.memory.chunked(self._repairer.process(audio, self.clipping), max(needed, 2))
 
     def loses_a_microphone(self, chunk: Chunk) -> bool:
         return bool((self.used & ~chunk.working).any())

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from rtbss.dsp.declip import Clipping, Repairer
 from rtbss.plugin import Audio, Recording
 from rtbss.plugins.room import shaping
 from rtbss.plugins.room.memory import CHUNK_FRAMES
@@ -26,6 +27,7 @@ class Stretch:
     """(outputs, channels, taps), with the present at the tap `lead`."""
     lead: int
     present: NDArray[np.bool_]
+    clipping: Clipping | None
 
 
 def stretches(recording: Recording, tracker: Tracker, dryness: float) -> Iterator[Stretch]:
@@ -73,7 +75,8 @@ def _stretch(tracker: Tracker, stop: int, dryness: float) -> Stretch:
                 break
     responses = shaping.responses(tracker, dryness)
     lead = tracker.framing.size
-    return Stretch(stop, np.roll(fft.irfft(responses), lead, axis=2), lead, tracker.present.copy())
+    filters = np.roll(fft.irfft(responses), lead, axis=2)
+    return Stretch(stop, filters, lead, tracker.present.copy(), tracker.clipping)
 
 
 def separated(recording: Recording, parts: Iterator[Stretch]) -> Iterator[Audio]:
@@ -97,5 +100,6 @@ def _filtered(recording: Recording, stretch: Stretch, start: int, stop: int) -> 
     for first in range(start, stop, 3 * taps):
         earliest = first + stretch.lead - taps
         audio = np.pad(recording[max(earliest, 0) : earliest + 4 * taps], ((max(-earliest, 0), 0), (0, 0)))
+        audio = Repairer(audio.shape[1]).process(audio, stretch.clipping)
         out = fft.irfft((responses * fft.rfft(audio.T, 4 * taps)).sum(axis=1))
         yield out[:, taps : taps + min(3 * taps, stop - first)].T

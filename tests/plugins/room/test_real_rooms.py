@@ -5,6 +5,7 @@ import pytest
 from scipy.signal import welch
 
 import rtbss
+from benchmarks.awkward import clipped
 from benchmarks.running import live
 from benchmarks.scenes import talkers
 from benchmarks.scores import gain, matching
@@ -39,6 +40,18 @@ def test_live_quality_level_and_tone_colour(corpus, room, seats, options, floor)
 def test_whole_file_quality(corpus):
     scene = talkers(corpus, "medium2", ["far_A", "far_B"], seconds=14, seed=3)
     assert gain(scene, rtbss.separate(scene.mixture, scene.rate)) > 7.5
+
+
+@pytest.mark.parametrize("run", [live, rtbss.separate])
+def test_flat_tops_are_repaired(corpus, run):
+    gains = []
+    for seed, room in enumerate(["small1", "medium1", "medium2"]):
+        scene = talkers(corpus, room, ["near_A", "far_B"], seconds=12, seed=seed, microphones=range(8))
+        flat = clipped(scene.mixture, 0.01)
+        hidden = flat + 1e-5 * np.random.default_rng(0).standard_normal(flat.shape)
+        gains.append([gain(scene, run(audio, scene.rate), 6) for audio in (flat, hidden)])
+    repaired, left = np.mean(gains, axis=0)
+    assert repaired > left + 1
 
 
 def test_instruments(corpus):
