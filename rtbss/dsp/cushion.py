@@ -20,8 +20,8 @@ class Cushion:
     def reset(self) -> None:
         """For when the sound starts, or has broken off."""
         self._least, self._elapsed, self._excess, self._allowance = np.inf, 0, 0, 0.0
-        self._windows, self._is_jumping = 0, False
-        self._left_off: NDArray[np.float32] | None = None
+        self._windows = 0
+        self._left_off: NDArray[np.float32] | None = None  # during a jump: the sound to fade out
 
     def fitted(self, block: NDArray[np.float32], depth: int) -> NDArray[np.float32]:
         """`block`, (frames, channels), made longer or shorter for a buffer that now holds `depth` frames."""
@@ -32,22 +32,21 @@ class Cushion:
             self._excess += int(self._least) - self.margin
             self._least, self._elapsed, self._windows = np.inf, 0, self._windows + 1
             most_to_slip = self.margin / 4 if self._windows <= _SETTLING_WINDOWS else 2 * self.margin
-            self._is_jumping |= self._excess > most_to_slip
-        return self._jumped(block) if self._is_jumping else self._slipped(block)
+            if self._left_off is None and self._excess > most_to_slip:
+                self._left_off = block[: self._fade].copy()
+        return self._slipped(block) if self._left_off is None else self._jumped(block, self._left_off)
 
-    def _jumped(self, block: NDArray[np.float32]) -> NDArray[np.float32]:
+    def _jumped(self, block: NDArray[np.float32], left_off: NDArray[np.float32]) -> NDArray[np.float32]:
         """Drops the whole excess, over as many blocks as that takes, and cross-fades the cut."""
-        if self._left_off is None:
-            self._left_off = block[: self._fade].copy()
         dropped = min(len(block), max(self._excess, 0))
         self._excess -= dropped
         kept = block[dropped:].copy()
-        if len(kept) < min(len(self._left_off), len(block)):  # too short to fade into
+        if len(kept) < min(len(left_off), len(block)):  # too short to fade into
             self._excess -= len(kept)
             return kept[:0]
-        frames = min(len(kept), len(self._left_off))
-        kept[:frames] += np.linspace(1, 0, frames)[:, None] * (self._left_off[:frames] - kept[:frames])
-        self._left_off, self._is_jumping = None, False
+        frames = min(len(kept), len(left_off))
+        kept[:frames] += np.linspace(1, 0, frames)[:, None] * (left_off[:frames] - kept[:frames])
+        self._left_off = None
         return kept
 
     def _slipped(self, block: NDArray[np.float32]) -> NDArray[np.float32]:
