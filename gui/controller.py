@@ -48,7 +48,7 @@ class Controller:
         self._commands.put((command, doing))
 
     def messages(self) -> list[Message]:
-        """Those since the last call."""
+        """Those since the last call. Read `done` before them and `state` after, and the three agree."""
         waiting = self._desk.messages
         return [waiting.popleft() for _ in range(len(waiting))]
 
@@ -70,11 +70,14 @@ class Controller:
             self._attempt(Desk.tend)
 
     def _attempt(self, command: Command) -> None:
+        desk = self._desk
         try:
-            command(self._desk)
+            command(desk)
         except Error as error:
-            self._desk.messages.append(Message(str(error), is_fault=True))
+            desk.outcomes.append(Message(str(error), is_fault=True))
         except Exception as error:  # this thread must live on to finish a recording
             traceback.print_exc()
-            self._desk.messages.append(Message(f"rtbss failed: {error!r}. Report this.", is_fault=True))
-        self._state = self._desk.state
+            desk.outcomes.append(Message(f"rtbss failed: {error!r}. Report this.", is_fault=True))
+        self._state = desk.state
+        desk.messages.extend(desk.outcomes)
+        desk.outcomes.clear()

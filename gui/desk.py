@@ -29,6 +29,9 @@ class Desk:
     def __init__(self, plan: Plan, recordings: Path, presets: Path) -> None:
         self.state = State(plan, preset=plan.preset)
         self.messages: deque[Message] = deque(maxlen=_MOST_MESSAGES)
+        """For the window, at once."""
+        self.outcomes: deque[Message] = deque(maxlen=_MOST_MESSAGES)
+        """For the window, once it can see the state that they speak of."""
         self.free_bytes: int | None = None
         self._recordings, self._presets = recordings, presets
         self._engine: Engine | None = None
@@ -98,8 +101,8 @@ class Desk:
 
     def choose(self, preset: str | None) -> None:
         """By name or path. None leaves the choice to rtbss."""
-        for notice in () if preset is None else frontend.notices(frontend.preview_preset(preset)):
-            self._say(notice)  # before loading runs that code
+        if preset is not None:
+            self._announce_code(frontend.preview_preset(preset))  # before loading runs it
         self._change(
             replace(self.state.plan, preset=None if preset is None else frontend.load_preset(preset))
         )
@@ -269,8 +272,10 @@ class Desk:
             return
         if new := {step.plugin for step in preset.chain} - self.state.plugins.keys():
             self.state = replace(self.state, plugins={**self.state.plugins, **{n: _info(n) for n in new}})
-            for notice in frontend.notices(preset):
-                self._say(notice)
+            self._announce_code(preset)
+
+    def _announce_code(self, preset: Preset) -> None:
+        self.messages.extend(Message(notice) for notice in frontend.notices(preset))
 
     def _preset(self) -> Preset:
         if self.state.preset is None:
@@ -297,7 +302,7 @@ class Desk:
         self.state = replace(self.state, presets=frontend.built_in_descriptions() | own)
 
     def _say(self, text: str, *, is_fault: bool = False) -> None:
-        self.messages.append(Message(text, is_fault))
+        self.outcomes.append(Message(text, is_fault))
 
 
 def _choice(plan: Plan) -> Choice:

@@ -149,10 +149,11 @@ class Window(QMainWindow):
         # Until every command is done, the state would put controls back to where the user moved them from.
         # Afterwards it is shown even if it is the same: that takes back what was refused.
         is_idle, done = self.controller.is_idle, self.controller.done
+        messages = self.controller.messages()
         if is_idle and (done != self._done or self.controller.state is not self.state):
             self._done = done
             self._show_state()
-        for message in self.controller.messages():
+        for message in messages:
             self.banner.post(message)
         snapshot = None if self.state.view is None else self.state.view.snapshot
         if snapshot is not None and not self.isMinimized():

@@ -64,6 +64,20 @@ def test_the_end_of_a_file_finishes_the_recording_and_start_plays_it_again(launc
     assert user.window.state.running
 
 
+def test_a_message_does_not_come_before_the_state_that_it_speaks_of(launch, sound_file, tmp_path):
+    (tmp_path / "slow.py").write_text(
+        "import time\n"
+        "from rtbss.plugin import Plugin\n"
+        "class Slow(Plugin):\n"
+        "    def process(self, block): return block\n"
+        "    def close(self): time.sleep(0.5)\n"
+    )
+    (preset := tmp_path / "slow.toml").write_text('[[chain]]\nplugin = "./slow.py"')
+    user = launch(sound_file(np.full((RATE // 2, 2), 0.1)), preset)
+    user.is_told("Press Start")
+    assert not user.window.state.running
+
+
 def test_with_no_device_the_demo_is_offered_and_fits_a_small_screen(launch):
     if any(device.inputs for device in list_devices()):
         pytest.skip("this machine has a microphone")
