@@ -58,9 +58,9 @@ class ChainPanel(QWidget):
                 if action := self.menu.addAction(plain_caption(name), partial(self._add, name)):
                     action.setToolTip(plain_tip(state.plugins[name].summary))
 
-    def show_figures(self, snapshot: Snapshot) -> None:
+    def show_figures(self, state: State, snapshot: Snapshot) -> None:
         for (step_id, _), card in self.cards.items():
-            card.show_bypass(snapshot.bypassed.get(step_id))
+            card.show_bypass(step_id in state.bypassed, snapshot.bypassed.get(step_id, ""))
 
     def ask_to_open(self) -> None:
         if path := QFileDialog.getOpenFileName(self, "Open a preset", str(self._folder), _FILTER)[0]:

@@ -132,6 +132,7 @@ class Desk:
 
     def bypass(self, step_id: str, bypassed: bool) -> None:
         self._running().bypass(step_id, bypassed)
+        self._show_chain(self.state.plan, self.state.preset)
 
     def save_preset(self, path: Path) -> None:
         preset = replace(self._preset(), name=path.stem)
@@ -263,8 +264,9 @@ class Desk:
 
     def _show_chain(self, plan: Plan, preset: Preset | None) -> None:
         self._meet(preset)
-        outputs = self.state.outputs if self._engine is None else self._engine.chain.outputs
-        self.state = replace(self.state, plan=plan, preset=preset, outputs=outputs)
+        self.state = replace(self.state, plan=plan, preset=preset)
+        if (engine := self._engine) is not None:
+            self.state = replace(self.state, outputs=engine.chain.outputs, bypassed=engine.bypassed)
 
     def _meet(self, preset: Preset | None) -> None:
         """A preset may name plugins that are not installed: files, whose running the user should know of."""

@@ -60,10 +60,9 @@ class PluginCard(Card):
         self.later.setEnabled(not is_last)
         self.remove.setEnabled(not (is_first and is_last))
 
-    def show_bypass(self, failure: str | None) -> None:
-        """None while it runs, and "" if it was the user who bypassed it."""
-        self.bypass.setChecked(failure is not None)
-        self.failure.setText(failure or "")
+    def show_bypass(self, by_user: bool, failure: str) -> None:
+        self.bypass.setChecked(by_user or bool(failure))
+        self.failure.setText(failure)
         self.failure.setVisible(bool(failure))
 
     def _grids(self) -> list[QGridLayout]:

@@ -44,6 +44,8 @@ class State:
     channels: int = 0
     picked: tuple[int, ...] = ()
     outputs: int = 0
+    bypassed: frozenset[str] = frozenset()
+    """The ids of the plugins that the user has bypassed."""
     listening: bool = False
     recording: Session | None = None
     last_recording: Path | None = None

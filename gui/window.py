@@ -180,8 +180,8 @@ class Window(QMainWindow):
         if snapshot is not None:
             for panel in (self.channels, self.learned, self.lanes):
                 panel.show_figures(snapshot)
-            if self.controller.is_idle:
-                self.chain.show_figures(snapshot)
+            if self.is_settled:
+                self.chain.show_figures(state, snapshot)
 
 
 def _dropped_file(data: QMimeData | None) -> str:

@@ -132,6 +132,11 @@ class Engine:
             raise unknown("plugin in the chain", plugin_id, slots)
         slots[plugin_id].bypassed = bypassed
 
+    @property
+    def bypassed(self) -> frozenset[str]:
+        """The ids of the plugins that the user has bypassed. A snapshot shows them only a little later."""
+        return frozenset(slot.stage.step.id for slot in self._rack.slots if slot.bypassed)
+
     def change(self, preset: Preset, sources: int | str) -> None:
         """Glide to another chain. If it is refused, the old one runs on."""
         old = self._rack

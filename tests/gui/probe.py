@@ -1,5 +1,7 @@
 """A plugin with every kind of parameter and reading, and no code for the window."""
 
+import time
+
 import numpy as np
 
 from rtbss.plugin import Parameter, Plugin, Reading
@@ -15,12 +17,14 @@ class Probe(Plugin):
         Parameter("mode", "a", "A choice.", choices=("a", "b"), live=True),
         Parameter("word", "", "Text.", live=True),
         Parameter("broken", False, "Raise an error.", live=True),
+        Parameter("stall", 0.0, "Seconds that a block takes.", live=True),
         Parameter("poke", 0, "A button.", live=True, button=True),
     )
 
     def process(self, block):
         if self.params["broken"]:
             raise RuntimeError("<i>on purpose</i>")
+        time.sleep(self.params["stall"])
         return block * self.params["level"]
 
     def readings(self):

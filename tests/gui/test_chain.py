@@ -46,6 +46,18 @@ def test_edits_leave_no_click_and_no_gap(user):
     assert np.abs(tone[2:] - 2 * np.cos(np.pi / 16) * tone[1:-1] + tone[:-2]).max() < 1e-3
 
 
+def test_bypass_does_not_spring_back_while_the_engine_is_busy(user):
+    toggles = []
+    user.find("Bypass probe").toggled.connect(toggles.append)
+    user.type("probe stall", "0.8")
+    user.let_pass(0.1)
+    user.click("Bypass probe")
+    user.wait(lambda: user.snapshot.bypassed)
+    assert toggles == [True]
+    user.type("probe taps", "4")  # builds the plugin anew
+    assert user.window.state.bypassed == {"probe"}
+
+
 def test_every_kind_of_parameter_gets_a_control(user):
     user.type("probe taps", "7")
     user.type("probe tiny", "0.00025")
