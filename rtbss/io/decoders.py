@@ -5,7 +5,7 @@ import stat
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Literal
 
 import soundfile
 
@@ -81,16 +81,16 @@ class Decoder:
             return present
         spare, ends_there = present - claimed, header.file_bytes <= start + claimed + 1
         if ends_there and spare > header.pcm.frame_bytes and not self._has_tag_at(start + claimed):
-            self.warnings.append(f"holds {spare / per_second:.3g} s more than its header says.")
+            self._warn_of_more(spare / per_second)
             return present  # its recorder died before it updated the header
         return claimed
 
-    def _has_tag_at(self, position: int) -> bool:
+    def _has_tag_at(self, position: int, order: Literal["little", "big"] = "little") -> bool:
         """Whether a chunk or an ID3 tag starts there, or after a byte of padding."""
         self._file.seek(position)
         start = self._file.read(9)
         for data in (start, start[1:]):
-            fits = int.from_bytes(data[4:8], "little") <= self._status.st_size - position
+            fits = int.from_bytes(data[4:8], order) <= self._status.st_size - position
             if data.startswith((b"ID3", b"TAG")) or (data[:4].rstrip().isalnum() and fits):
                 return True
         return False
@@ -120,8 +120,10 @@ class Decoder:
         except soundfile.SoundFileError:
             return None
         check_limits(sound.channels, sound.samplerate)
+        if sound.is_uncompressed and not len(sound):
+            return sound.samplerate, self._uncounted(sound)
         samples = sound if sound.is_uncompressed else self._spooled(sound.pieces())
-        if not (len(samples) or sound.is_uncompressed):
+        if not len(samples):
             return None
         seconds = len(samples) / sound.samplerate
         self._is_damaged = sound.is_damaged(len(samples))
@@ -133,6 +135,20 @@ class Decoder:
                     f"may hold more than the {seconds:.4g} s that were read. Install ffmpeg."
                 )
         return sound.samplerate, samples
+
+    def _uncounted(self, sound: Sound) -> Sliceable:
+        """What follows a header that claims no samples, as a recorder leaves it when it dies."""
+        start = sound.position
+        spare = self._status.st_size - start
+        if spare <= 0 or self._has_tag_at(start, "big"):
+            return sound
+        if (pcm := sound.as_pcm()) is None:
+            raise UsageError(f"Its header is unfinished: it counts no samples, but {spare} bytes follow.")
+        self._warn_of_more(spare / pcm.frame_bytes / pcm.samplerate)
+        return _Pcm(self._path, self._file, pcm, start, spare)
+
+    def _warn_of_more(self, seconds: float) -> None:
+        self.warnings.append(f"holds {seconds:.3g} s more than its header says.")
 
     def _by_ffmpeg(self, longer_than: float = 0) -> tuple[int, Sliceable] | None:
         if (decoded := ffmpeg.decode(self._path)) is None:

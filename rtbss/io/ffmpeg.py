@@ -12,7 +12,9 @@ from rtbss.io.pcm import BeyondLimits, read_header, read_samples
 from rtbss.io.spool import Spool
 
 _MOST_LOG_BYTES = 1 << 16
-_DAMAGE = re.compile(rb"\[(?:error|fatal)\]|corrupt")
+_ERROR = re.compile(rb"\[(?:error|fatal)\]")
+_CAF_HEADER_BYTES = 1 << 16
+_CAF_DATA_OF_UNKNOWN_LENGTH = b"data" + b"\xff" * 8
 
 
 @dataclass(frozen=True)
@@ -52,4 +54,14 @@ def decode(path: Path) -> Decoded | None:
             samples.close()
             return None
         log.seek(0)
-        return Decoded(pcm.samplerate, samples, bool(status or _DAMAGE.search(log.read(_MOST_LOG_BYTES))))
+        return Decoded(
+            pcm.samplerate, samples, bool(status) or _shows_damage(log.read(_MOST_LOG_BYTES), path)
+        )
+
+
+def _shows_damage(log: bytes, path: Path) -> bool:
+    """In a CAF file that states no length, as from a pipe, ffmpeg calls the short last packet corrupt."""
+    with path.open("rb") as file:
+        header = file.read(_CAF_HEADER_BYTES)
+    is_open_ended = header.startswith(b"caff") and _CAF_DATA_OF_UNKNOWN_LENGTH in header
+    return bool(_ERROR.search(log)) or (b"corrupt" in log and not is_open_ended)

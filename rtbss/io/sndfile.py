@@ -8,11 +8,13 @@ from pathlib import Path
 
 import soundfile
 
-from rtbss.io.pcm import MADE_UP_LENGTHS
+from rtbss.io.pcm import MADE_UP_LENGTHS, PcmFormat
 from rtbss.io.pieces import Audio
 from rtbss.io.slices import unreadable
 
 _EXACTLY_SEEKABLE = ("PCM_", "FLOAT", "DOUBLE", "ULAW", "ALAW")
+_SAMPLE_KINDS = {"PCM_16": "s16", "PCM_24": "s24", "PCM_32": "s32", "FLOAT": "f32", "DOUBLE": "f64"}
+_BIG_ENDIAN_FORMATS = ("AIFF", "CAF", "AU")
 _PIECE = 1 << 10  # at most this much is lost before the damage in a compressed file
 _MOST_TAG_BYTES = 512
 _UNKNOWN_FRAMES = 1 << 36
@@ -37,6 +39,18 @@ class Sound(soundfile.SoundFile):
         """Then it can be sliced. Otherwise its length may be a lie, and its seeks inexact."""
         return self.subtype.startswith(_EXACTLY_SEEKABLE) and self.format != "FLAC"
 
+    @property
+    def position(self) -> int:
+        """In bytes. An uncompressed file is opened at its first sample."""
+        return os.lseek(self._descriptor, 0, os.SEEK_CUR)
+
+    def as_pcm(self) -> PcmFormat | None:
+        """For reading past the length in its header. None where its layout is not known to be plain."""
+        if self.format not in _BIG_ENDIAN_FORMATS or self.subtype not in _SAMPLE_KINDS:
+            return None
+        order = "le" if self.endian == "LITTLE" else "be"
+        return PcmFormat(_SAMPLE_KINDS[self.subtype] + order, self.channels, self.samplerate)
+
     def __len__(self) -> int:
         return int(self.frames)
 
@@ -56,7 +70,7 @@ class Sound(soundfile.SoundFile):
 
     def stopped_early(self) -> bool:
         """After `pieces`: as in files joined end to end, an MP3 whose length it guessed, or after damage."""
-        unread = os.fstat(self._descriptor).st_size - os.lseek(self._descriptor, 0, os.SEEK_CUR)
+        unread = os.fstat(self._descriptor).st_size - self.position
         return self.format in ("MP3", "OGG", "FLAC") and unread > _MOST_TAG_BYTES
 
     def is_damaged(self, frames_read: int) -> bool:

@@ -142,6 +142,46 @@ def test_every_kind_is_quiet_when_whole_and_warns_when_truncated(tmp_path, kind)
     np.testing.assert_allclose(audio[: 5 * RATE], whole[: 5 * RATE], atol=1e-6)
 
 
+@pytest.mark.parametrize("suffix", ["flac", "aiff", "caf", "w64", "au"])
+@pytest.mark.usefixtures("_ffmpeg")
+def test_a_file_saved_from_a_pipe_is_read_whole_and_quietly(wav, tmp_path, suffix):
+    data = subprocess.check_output(["ffmpeg", "-v", "error", "-i", wav, "-f", suffix, "-"])
+    (path := tmp_path / f"piped.{suffix}").write_bytes(data)
+    audio, warnings = opened(path)
+    np.testing.assert_array_equal(audio, AUDIO)
+    assert warnings == ""
+
+
+def left_by_a_crash(path, subtype, endian="FILE"):
+    """A copy from before the writer closed the file, which is when it puts the length in."""
+    with soundfile.SoundFile(path, "w", RATE, 2, subtype, endian) as writer:
+        writer.write(AUDIO)
+        return Path(shutil.copy(path, path.with_stem("crashed")))
+
+
+@pytest.mark.parametrize("suffix", ["aiff", "caf", "au"])
+@pytest.mark.parametrize(
+    ("subtype", "endian"), [("PCM_16", "FILE"), ("PCM_16", "LITTLE"), ("PCM_24", "BIG"), ("FLOAT", "FILE")]
+)
+def test_what_a_crashed_recorder_left_is_read_with_a_warning(tmp_path, suffix, subtype, endian):
+    audio, warnings = opened(left_by_a_crash(tmp_path / f"take.{suffix}", subtype, endian))
+    np.testing.assert_array_equal(audio, AUDIO)
+    assert "1 s more than its header says" in warnings
+
+
+def test_an_unfinished_file_that_cannot_be_mended_is_not_called_empty(tmp_path):
+    with pytest.raises(UsageError, match=f"{2 * RATE} bytes follow"):
+        open_audio(left_by_a_crash(tmp_path / "take.au", "ULAW"))
+
+
+@pytest.mark.parametrize("tag", [b"", b"ANNO\0\0\0\x08a remark"])
+def test_an_aiff_that_is_really_empty_is_refused(tmp_path, tag):
+    soundfile.write(path := tmp_path / "empty.aiff", AUDIO[:0], RATE)
+    path.write_bytes(path.read_bytes() + tag)
+    with pytest.raises(UsageError, match="holds no samples"):
+        open_audio(path)
+
+
 @pytest.mark.parametrize("suffix", ["flac", "ogg", "mp3"])
 @pytest.mark.usefixtures("_ffmpeg")
 def test_damage_in_the_middle_is_named_and_what_follows_is_read(tmp_path, suffix):
