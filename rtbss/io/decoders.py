@@ -138,14 +138,28 @@ class Decoder:
 
     def _uncounted(self, sound: Sound) -> Sliceable:
         """What follows a header that claims no samples, as a recorder leaves it when it dies."""
-        start = sound.position
-        spare = self._status.st_size - start
+        start, end = self._between_headers(sound.position)
+        spare = end - start
         if spare <= 0 or self._has_tag_at(start, "big"):
             return sound
         if (pcm := sound.as_pcm()) is None:
             raise UsageError(f"Its header is unfinished: it counts no samples, but {spare} bytes follow.")
         self._warn_of_more(spare / pcm.frame_bytes / pcm.samplerate)
         return _Pcm(self._path, self._file, pcm, start, spare)
+
+    def _between_headers(self, size: int) -> tuple[int, int]:
+        """The span of the samples. In a pipe, libsndfile appends each header that it means to update."""
+
+        def opening(position: int) -> bytes:
+            self._file.seek(position)
+            return self._file.read(8)
+
+        start, end = size, self._status.st_size
+        if opening(start) == opening(0):
+            start += size
+        if end - size >= start and opening(end - size) == opening(0):
+            end -= size
+        return start, end
 
     def _warn_of_more(self, seconds: float) -> None:
         self.warnings.append(f"holds {seconds:.3g} s more than its header says.")

@@ -152,6 +152,12 @@ def test_a_file_saved_from_a_pipe_is_read_whole_and_quietly(wav, tmp_path, suffi
     assert warnings == ""
 
 
+def test_a_caf_that_sox_piped_is_read_without_its_repeated_headers(wav, tmp_path):
+    require(shutil.which("sox"), "needs sox")
+    (path := tmp_path / "piped.caf").write_bytes(subprocess.check_output(["sox", wav, "-t", "caf", "-"]))
+    np.testing.assert_array_equal(opened(path)[0], AUDIO)
+
+
 def left_by_a_crash(path, subtype, endian="FILE"):
     """A copy from before the writer closed the file, which is when it puts the length in."""
     with soundfile.SoundFile(path, "w", RATE, 2, subtype, endian) as writer:
