@@ -85,10 +85,13 @@ class Decoder:
             return present  # its recorder died before it updated the header
         return claimed
 
+    def _read_at(self, position: int, count: int) -> bytes:
+        self._file.seek(position)
+        return self._file.read(count)
+
     def _has_tag_at(self, position: int, order: Literal["little", "big"] = "little") -> bool:
         """Whether a chunk or an ID3 tag starts there, or after a byte of padding."""
-        self._file.seek(position)
-        start = self._file.read(9)
+        start = self._read_at(position, 9)
         for data in (start, start[1:]):
             fits = int.from_bytes(data[4:8], order) <= self._status.st_size - position
             if data.startswith((b"ID3", b"TAG")) or (data[:4].rstrip().isalnum() and fits):
@@ -98,8 +101,7 @@ class Decoder:
     def _by_other_means(self, wav_error: UsageError) -> tuple[int, Sliceable]:
         if isinstance(wav_error, BeyondLimits):
             raise wav_error
-        self._file.seek(0)
-        claims_wav = is_wav(self._file.read(12))
+        claims_wav = is_wav(self._read_at(0, 12))
         # Decoders that guess can take raw samples for MP3, and would give noise without a word.
         if self._path.suffix.lower() in _HEADERLESS_SUFFIXES and not claims_wav:
             raise UsageError(f"It has no header. {RAW_ADVICE}")
@@ -149,15 +151,11 @@ class Decoder:
 
     def _between_headers(self, size: int) -> tuple[int, int]:
         """The span of the samples. In a pipe, libsndfile appends each header that it means to update."""
-
-        def opening(position: int) -> bytes:
-            self._file.seek(position)
-            return self._file.read(8)
-
+        opening = self._read_at(0, 8)
         start, end = size, self._status.st_size
-        if opening(start) == opening(0):
+        if self._read_at(start, 8) == opening:
             start += size
-        if end - size >= start and opening(end - size) == opening(0):
+        if end - size >= start and self._read_at(end - size, 8) == opening:
             end -= size
         return start, end
 

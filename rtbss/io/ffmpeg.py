@@ -54,14 +54,16 @@ def decode(path: Path) -> Decoded | None:
             samples.close()
             return None
         log.seek(0)
-        return Decoded(
-            pcm.samplerate, samples, bool(status) or _shows_damage(log.read(_MOST_LOG_BYTES), path)
-        )
+        is_damaged = bool(status) or _shows_damage(log.read(_MOST_LOG_BYTES), path)
+        return Decoded(pcm.samplerate, samples, is_damaged)
 
 
 def _shows_damage(log: bytes, path: Path) -> bool:
     """In a CAF file that states no length, as from a pipe, ffmpeg calls the short last packet corrupt."""
+    return bool(_ERROR.search(log)) or (b"corrupt" in log and not _is_open_ended_caf(path))
+
+
+def _is_open_ended_caf(path: Path) -> bool:
     with path.open("rb") as file:
         header = file.read(_CAF_HEADER_BYTES)
-    is_open_ended = header.startswith(b"caff") and _CAF_DATA_OF_UNKNOWN_LENGTH in header
-    return bool(_ERROR.search(log)) or (b"corrupt" in log and not is_open_ended)
+    return header.startswith(b"caff") and _CAF_DATA_OF_UNKNOWN_LENGTH in header
