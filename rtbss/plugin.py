@@ -84,6 +84,11 @@ class Plugin:
     parameters: ClassVar[tuple[Parameter, ...]] = ()
     counts_sources: ClassVar[bool] = False
     """Whether it takes "auto". It then has as many outputs as it could find, and spare ones are zero."""
+    labels_from_activity: ClassVar[bool] = False
+    """Whether the labels of who spoke when are made from its reading "activity", and not from levels.
+
+    That reading then describes the audio that `process` last returned, or that `render` last yielded.
+    """
 
     outputs: int
     """Channels that `process` returns. Fixed once `__init__` returns, like `hop` and `latency`."""
@@ -126,6 +131,14 @@ class Plugin:
     def readings(self) -> Sequence[Reading]:
         """[processing thread] The state to show, up to 30 times a second. The arrays must not change."""
         return ()
+
+    def diagnose(self) -> Mapping[str, str]:
+        """[processing thread, or main after `render`] What the user should know about the result so far.
+
+        Maps a short fixed name, such as "too-many-sources", to a sentence with the cause and what to
+        try. The host reports each name once, as a warning.
+        """
+        return {}
 
     def render(self, recording: Recording) -> Iterator[Audio] | None:
         """[main thread] Do a whole signal at the best quality, in place of `process` and `learn`.
