@@ -173,6 +173,9 @@ root = _function(_R, (_R,), lambda builder, a: [_call(builder, "sqrt", a[0])])
 larger = _function(
     _R, (_R, _R), lambda builder, a, b: [builder.select(builder.fcmp_ordered(">", a[0], b[0]), a[0], b[0])]
 )
+smaller = _function(
+    _R, (_R, _R), lambda builder, a, b: [builder.select(builder.fcmp_ordered("<", a[0], b[0]), a[0], b[0])]
+)
 multiply_add = _function(_C, (_C, _C, _C), _multiply_add)
 """total + a * b, in four fused instructions."""
 

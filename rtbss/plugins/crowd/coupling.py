@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
-from rtbss.plugins.crowd.mixture import BAND, Floats, expect
+from rtbss.dsp.spatial_mixture import BAND, Floats, expect
 
 SPEECH_BANDS = 28
 """Up to 4 kHz. Higher bands are often just noise, so they have no say in distant ones."""

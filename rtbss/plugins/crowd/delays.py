@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from rtbss.plugins.crowd.mixture import Floats, pairs
+from rtbss.dsp.spatial_mixture import Floats, pairs
 
 _LONGEST = 0.006  # seconds: microphones 2 m apart
 _STEPS = 8192  # per frame length: 14 microseconds each

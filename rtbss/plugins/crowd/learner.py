@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from rtbss.dsp.spatial_mixture import Floats, expect, from_masks, maximise
 from rtbss.dsp.stft import Spectra
 from rtbss.plugins.crowd import coupling
 from rtbss.plugins.crowd.delays import guess_masks
 from rtbss.plugins.crowd.memory import Memory
-from rtbss.plugins.crowd.mixture import Floats, expect, from_masks, maximise
 
 _EM_STEPS = 3
 _ROUNDS_TO_MATURE = 4

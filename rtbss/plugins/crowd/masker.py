@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from rtbss.dsp.spatial_mixture import Floats, observe
 from rtbss.dsp.stft import Analyser, Signal, Synthesiser
 from rtbss.plugins.crowd.coupling import coupled_masks
-from rtbss.plugins.crowd.mixture import Floats, observe
 
 OVERLAP = 4
 

@@ -4,9 +4,9 @@ from collections import deque
 
 import numpy as np
 
+from rtbss.dsp.spatial_mixture import BAND, Floats, observe
 from rtbss.dsp.stft import Spectra
 from rtbss.plugins.crowd.coupling import SPEECH_BANDS
-from rtbss.plugins.crowd.mixture import BAND, Floats, observe
 
 _FLOOR_FRAMES = 64
 _STEADY_DB = 2.0

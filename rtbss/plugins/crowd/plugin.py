@@ -8,13 +8,13 @@ from scipy.fft import next_fast_len
 
 from rtbss.dsp.activity import Activity
 from rtbss.dsp.pieces import aligned_pieces
+from rtbss.dsp.spatial_mixture import BAND
 from rtbss.dsp.stft import Analyser, whole_frames
 from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
 from rtbss.plugins.common import FREEZE, RELEARN, check_channels, check_sources
 from rtbss.plugins.crowd.delays import delay_curves
 from rtbss.plugins.crowd.learner import CrowdLearner, Model
 from rtbss.plugins.crowd.masker import OVERLAP, Masker
-from rtbss.plugins.crowd.mixture import BAND
 
 MAX_CHANNELS = MAX_SOURCES = 8
 _HOP_SECONDS = 0.028  # longer frames separate better; these leave a device 15 ms of a 130 ms delay

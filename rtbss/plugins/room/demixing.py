@@ -13,7 +13,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from rtbss.dsp.covariance import covariances
 from rtbss.dsp.lanes import WIDTH, Lanes, pack, unpack
+from rtbss.dsp.wpe import dereverberate
 from rtbss.plugins.room import kernels
 from rtbss.plugins.room.alignment import bin_orders, coarse
 from rtbss.plugins.room.framing import DELAY, LAGS, MOST_TAPS, Filters, Framing
@@ -226,7 +228,7 @@ def _dereverberated(evidence: Evidence, band: slice, x: Lanes, weights: Lanes) -
     if not taps.any():
         return x, predictors
     dry = np.empty_like(x)
-    kernels.dereverberate(x, weights, taps, DELAY, loading, predictors, dry)
+    dereverberate(x, weights, taps, DELAY, loading, predictors, dry)
     return dry, predictors
 
 
@@ -234,7 +236,7 @@ def _covariances(x: Lanes, weights: Lanes) -> Matrices:
     """(bins, channels, channels), at unit trace and never singular."""
     channels = x.shape[2]
     sums = np.empty((len(x), channels, channels, 2 * WIDTH), np.float32)
-    kernels.covariances(x, weights, sums)
+    covariances(x, weights, sums)
     matrices = np.moveaxis(unpack(sums), -1, 0).astype(complex, order="C")
     diagonal = np.einsum("fii->fi", matrices)
     matrices /= diagonal.real.sum(axis=1)[:, None, None] + 1e-60

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from rtbss.dsp.spatial_mixture import BAND, expect, from_masks, observe
 from rtbss.plugins.crowd import coupling
 from rtbss.plugins.crowd.memory import Memory
-from rtbss.plugins.crowd.mixture import BAND, expect, from_masks, observe
 
 
 def noise(rng, *shape):

@@ -7,7 +7,7 @@ from scipy import fft
 from rtbss.dsp.causal import cross_spectrum, nearest_causal, times
 from rtbss.dsp.lanes import pack, unpack
 from rtbss.dsp.stft import istft, stft
-from rtbss.plugins.room import kernels
+from rtbss.dsp.wpe import dereverberate
 from rtbss.plugins.room.alignment import bin_orders
 from rtbss.plugins.room.demixing import applied
 from rtbss.plugins.room.framing import LAGS, Framing
@@ -23,9 +23,7 @@ def test_dereverberation_is_weighted_least_squares(channels, taps):
     x, weights = noise(frames, channels, 8), np.random.default_rng(1).uniform(0.1, 5, (frames, 8))
     predictors, dry = np.zeros((1, channels, taps, channels, 16), np.float32), np.empty_like(pack(x))
     loading = np.zeros((1, taps), np.float32)
-    kernels.dereverberate(
-        pack(x), weights[None].astype("f4"), np.array([taps]), delay, loading, predictors, dry
-    )
+    dereverberate(pack(x), weights[None].astype("f4"), np.array([taps]), delay, loading, predictors, dry)
     used = slice(delay + taps - 1, None)
     past = np.hstack([np.roll(x, delay + tap, axis=0) for tap in range(taps)])[used]
     for lane in range(8):
