@@ -8,6 +8,6 @@ BATCHES = {
     "model": f"{_FILES} --preset room --set room.freeze=on --model room-1.npz --channels 3,1 --format 16",
     "meeting": f"{_FILES} --preset meeting --format 16",
     "counted": f"{_FILES} --preset room --sources auto --array none --format 16 --live",
-    "raw": "separate batch-1/left.raw batch-1/right.raw --jobs 1 --raw s16le,1,8000 --preset isnmf "
+    "raw": "separate batch-1/left.raw batch-1/right.raw --jobs 1 --raw s16le,1,8000 --preset tri-isnmf "
     "--example 1=batch-1/example.wav --format 16",
 }
