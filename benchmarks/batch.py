@@ -9,7 +9,7 @@ from pathlib import Path
 
 import soundfile
 
-from rtbss.io.demo import SAMPLERATE, demo_scene
+from rtbss.demo import SAMPLERATE, demo_scene
 
 
 def seconds_for(files: list[Path], output: Path, preset: str, jobs: int) -> float:

@@ -9,10 +9,10 @@ from scipy.signal import fftconvolve
 import rtbss
 from benchmarks.running import live
 from rtbss.dsp.simulation import room_responses
-from rtbss.host.arrays import load_array
-from rtbss.host.compass import Compass
-from rtbss.io.demo import SAMPLERATE, VOICES, voice
-from rtbss.io.pieces import Piece
+from rtbss.host.config.arrays import load_array
+from rtbss.host.analysis.doa import Compass
+from rtbss.demo import SAMPLERATE, VOICES, voice
+from rtbss.io.blocks import Piece
 
 _ROOM, _CENTRE = np.array([5.6, 4.3, 2.7]), np.array([2.6, 2.1, 0.9])
 _FRAMES = 8 * SAMPLERATE

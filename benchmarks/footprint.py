@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 import rtbss
 from benchmarks.running import live, timed
-from rtbss.io.demo import SAMPLERATE, demo_scene
+from rtbss.demo import SAMPLERATE, demo_scene
 
 RTBSS = [sys.executable, "-m", "rtbss"]
 

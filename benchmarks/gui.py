@@ -17,12 +17,12 @@ from PyQt6 import sip
 from PyQt6.QtCore import QEvent, QEventLoop, QObject, QTimer
 from rtbss.gui.app import application
 from rtbss.gui.plan import DEMO, Origin, Wishes
-from rtbss.gui.settings import Settings
+from rtbss.gui.model.settings import Settings
 from rtbss.gui.window import Window
 
 from benchmarks.virtual_audio import VirtualAudio
-from rtbss.host.presets import load_preset
-from rtbss.io.demo import SAMPLERATE, demo_scene
+from rtbss.host.config.presets import load_preset
+from rtbss.demo import SAMPLERATE, demo_scene
 
 
 class PaintCounter(QObject):

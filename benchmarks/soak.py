@@ -12,8 +12,8 @@ import soxr
 
 import rtbss
 from benchmarks.scores import performance_index
-from rtbss.io.demo import SAMPLERATE, VOICES, voice
-from rtbss.io.wav import WavWriter
+from rtbss.demo import SAMPLERATE, VOICES, voice
+from rtbss.io.record.wav import WavWriter
 
 RATE = 8000
 

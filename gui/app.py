@@ -11,8 +11,8 @@ from PyQt6.QtWidgets import QApplication
 from rtbss.errors import Fault
 
 from .plan import Wishes
-from .settings import load_settings
-from .state import Message
+from .model.settings import load_settings
+from .model.state import Message
 from .window import Window
 
 

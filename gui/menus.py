@@ -9,7 +9,7 @@ from PyQt6.QtGui import QAction, QActionGroup
 from PyQt6.QtWidgets import QMenu, QMenuBar, QMessageBox
 
 from .plan import DEMO
-from .settings import THEMES
+from .model.settings import THEMES
 
 if TYPE_CHECKING:
     from .window import Window

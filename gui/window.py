@@ -10,24 +10,24 @@ from PyQt6.QtWidgets import QMainWindow, QStackedWidget
 from rtbss.errors import Error
 from rtbss.frontend import Snapshot
 
-from .banner import Banner
-from .chain import ChainPanel
-from .channels import ChannelsPanel
-from .controller import Controller
-from .desk import Desk
-from .input_bar import STARTING, InputBar
-from .lanes import Lanes
-from .learned import LearnedPanel
-from .listen_bar import ListenBar
+from .panels.banner import Banner
+from .panels.chain import ChainPanel
+from .panels.channels import ChannelsPanel
+from .model.controller import Controller
+from .model.commands import Desk
+from .panels.input_bar import STARTING, InputBar
+from .panels.tracks import Lanes
+from .panels.readings import LearnedPanel
+from .panels.monitor_bar import ListenBar
 from .menus import menu_bar
 from .plan import Origin, Wishes
-from .record_bar import RecordBar
-from .settings import Settings, save_settings
-from .state import Message
-from .status import StatusBar
-from .theme import apply_theme, named_theme
-from .welcome import Welcome
-from .widgets import column, holding, row, scrolling
+from .panels.record_bar import RecordBar
+from .model.settings import Settings, save_settings
+from .model.state import Message
+from .panels.status import StatusBar
+from .widgets.theme import apply_theme, named_theme
+from .panels.welcome import Welcome
+from .widgets.basic import column, holding, row, scrolling
 
 _FRAME_MS = 32
 _FIGURE_SECONDS = 0.25  # numbers that change faster cannot be read

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 from rtbss.errors import Error
 
 if TYPE_CHECKING:
-    from rtbss.host.listener import listen
-    from rtbss.host.offline import separate
-    from rtbss.host.stream import Stream
+    from rtbss.api.listener import listen
+    from rtbss.api.separation import separate
+    from rtbss.api.stream import Stream
 
 __all__ = ["Error", "Stream", "listen", "separate"]
 
 # Loaded on first use: NumPy alone would double the time that `rtbss --help` takes.
-_HOMES = {"Stream": "rtbss.host.stream", "listen": "rtbss.host.listener", "separate": "rtbss.host.offline"}
+_HOMES = {"Stream": "rtbss.api.stream", "listen": "rtbss.api.listener", "separate": "rtbss.api.separation"}
 
 
 def __getattr__(name: str) -> Any:

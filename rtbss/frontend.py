@@ -3,12 +3,12 @@
 This is not a stable interface: it serves the window that ships with rtbss, and changes along with it.
 """
 
-from rtbss.host.channels import checked_channels, parse_channels
-from rtbss.host.checks import MAX_SOURCES, checked_setup
-from rtbss.host.choice import choose_preset
-from rtbss.host.engine import Engine
-from rtbss.host.inputs import Choice, from_demo, from_device, from_file
-from rtbss.host.presets import (
+from rtbss.host.config.channels import checked_channels, parse_channels
+from rtbss.host.config.checks import MAX_SOURCES, checked_setup
+from rtbss.host.config.selection import choose_preset
+from rtbss.host.engine.engine import Engine
+from rtbss.host.builder.inputs import Choice, from_demo, from_device, from_file
+from rtbss.host.config.presets import (
     MAX_CHAIN_LENGTH,
     Preset,
     Step,
@@ -18,13 +18,13 @@ from rtbss.host.presets import (
     preview_preset,
     save_preset,
 )
-from rtbss.host.registry import load_plugin, plugin_names, summary
-from rtbss.host.status import Snapshot
+from rtbss.host.loader.registry import load_plugin, plugin_names, summary
+from rtbss.host.engine.snapshot import Snapshot
 from rtbss.io.atomic import replacing
-from rtbss.io.demo import demo_scene
-from rtbss.io.devices import Device, list_devices
-from rtbss.io.pieces import Piece
-from rtbss.io.session import Session, unused_folder
+from rtbss.demo import demo_scene
+from rtbss.io.device.devices import Device, list_devices
+from rtbss.io.blocks import Piece
+from rtbss.io.record.session import Session, unused_folder
 
 __all__ = [
     "MAX_CHAIN_LENGTH",

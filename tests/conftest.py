@@ -10,7 +10,7 @@ from hypothesis import settings
 
 from benchmarks import virtual_audio as devices
 from rtbss.cli.main import main
-from rtbss.io.demo import demo_scene
+from rtbss.demo import demo_scene
 from tests.support import RTBSS, require
 
 settings.register_profile("rtbss", derandomize=True, deadline=None, max_examples=50, database=None)

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from rtbss.host.registry import load_plugin
+from rtbss.host.loader.registry import load_plugin
 from tests.support import RTBSS, read, require
 
 ROOT = Path(__file__).parents[1]

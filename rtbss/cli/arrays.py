@@ -8,7 +8,7 @@ from rtbss.cli.terminal import print_json, print_table
 
 def arrays(as_json: options.Json = False) -> None:
     """List the microphone arrays that rtbss recognises."""
-    from rtbss.host.arrays import built_in_arrays
+    from rtbss.host.config.arrays import built_in_arrays
 
     profiles = [
         asdict(array) | {"microphones": [channel + 1 for channel in array.microphones or ()]}

@@ -12,9 +12,9 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from rtbss.cli.terminal import printable, say
 from rtbss.errors import Error, Fault, UsageError
-from rtbss.host.batches import Workers, run_jobs
-from rtbss.host.executors import cluster_workers, local_workers, usable_cores
-from rtbss.host.jobs import Job, Settings, run_job
+from rtbss.host.offline.batches import Workers, run_jobs
+from rtbss.host.offline.executors import cluster_workers, local_workers, usable_cores
+from rtbss.host.offline.jobs import Job, Settings, run_job
 
 _MOST_ON_CLUSTER = 1024
 

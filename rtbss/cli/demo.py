@@ -10,7 +10,7 @@ from rtbss.cli.terminal import printable, say
 from rtbss.errors import Error
 
 if TYPE_CHECKING:
-    from rtbss.io.demo import Scene
+    from rtbss.demo import Scene
 
 _SECONDS, _SETTLING_SECONDS, _PLAYED_SECONDS = 14, 6, 5
 
@@ -26,17 +26,17 @@ def demo(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Separate two synthetic voices in a simulated room, live. Needs no hardware."""
-    from rtbss.io.session import check_folder, unused_folder
+    from rtbss.io.record.session import check_folder, unused_folder
 
     folder = output or unused_folder(Path("rtbss-demo"))
     check_folder(folder, overwrite=overwrite)
     say(f"Two synthetic voices talk at once, to four microphones in a simulated room, for {_SECONDS} s.")
     say("The first run compiles for a while.")
     from rtbss.cli.meters import ending_signals, watch
-    from rtbss.host.engine import Engine
-    from rtbss.host.inputs import from_demo
-    from rtbss.host.presets import load_preset
-    from rtbss.io.demo import demo_scene
+    from rtbss.host.engine.engine import Engine
+    from rtbss.host.builder.inputs import from_demo
+    from rtbss.host.config.presets import load_preset
+    from rtbss.demo import demo_scene
 
     scene = demo_scene(_SECONDS)
     engine = Engine(from_demo(scene).source, load_preset("room"), 2)
@@ -55,10 +55,10 @@ def _report(scene: "Scene", folder: Path, playing: bool) -> None:
     from scipy.optimize import linear_sum_assignment
 
     from rtbss.dsp.sdr import pairwise_sdr
-    from rtbss.io.demo import SAMPLERATE
-    from rtbss.io.devices import find_device
-    from rtbss.io.files import read_at
-    from rtbss.io.monitor import play
+    from rtbss.demo import SAMPLERATE
+    from rtbss.io.device.devices import find_device
+    from rtbss.io.read.files import read_at
+    from rtbss.io.device.monitor import play
 
     names = ("input.wav", "source-1.wav", "source-2.wav")
     settled = slice(_SETTLING_SECONDS * SAMPLERATE, None)

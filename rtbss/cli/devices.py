@@ -6,8 +6,8 @@ from rtbss.cli.terminal import print_json, print_table, say
 
 def devices(as_json: options.Json = False) -> None:
     """List the audio devices."""
-    from rtbss.host.arrays import recognise
-    from rtbss.io.devices import list_devices
+    from rtbss.host.config.arrays import recognise
+    from rtbss.io.device.devices import list_devices
 
     rows = [
         {

@@ -11,8 +11,8 @@ from rtbss.cli.terminal import print_json, printable, say
 from rtbss.errors import UsageError
 
 if TYPE_CHECKING:
-    from rtbss.host.checkup import Finding
-    from rtbss.host.inputs import Choice
+    from rtbss.host.diagnostics.system import Finding
+    from rtbss.host.builder.inputs import Choice
 
 _USUAL_RATE, _USUAL_CHANNELS = 16_000, 4
 _MARKS = {True: "ok", False: "PROBLEM", None: "-"}
@@ -35,8 +35,8 @@ def doctor(
     """Check the libraries and the microphones, and try which presets this machine runs live."""
     if not 0.1 <= duration <= 60:
         raise UsageError(f"--duration must be from 0.1 to 60 seconds, not {duration:g}.")
-    from rtbss.host import checkup
-    from rtbss.host.presets import load_preset, preset_names
+    from rtbss.host.diagnostics import system as checkup
+    from rtbss.host.config.presets import load_preset, preset_names
 
     count, findings = options.parse_sources(sources), []
     for preset in presets or ():
@@ -68,10 +68,10 @@ def doctor(
 def _find_input(
     device: str | None, rate: int | None, channels: str | None, array: str | None
 ) -> tuple["Choice | None", "Finding"]:
-    from rtbss.host.arrays import load_array
-    from rtbss.host.channels import parse_channels
-    from rtbss.host.checkup import Finding
-    from rtbss.host.inputs import from_device
+    from rtbss.host.config.arrays import load_array
+    from rtbss.host.config.channels import parse_channels
+    from rtbss.host.diagnostics.system import Finding
+    from rtbss.host.builder.inputs import from_device
 
     picked = None if channels is None else parse_channels(channels)
     profile = None if array is None else load_array(array)
@@ -89,8 +89,8 @@ def _find_input(
 def _try_presets(
     presets: list[str], choice: "Choice | None", sources: int | str, seconds: float
 ) -> Iterator["Finding"]:
-    from rtbss.host.checkup import Finding
-    from rtbss.host.trial import trial_sound, try_preset
+    from rtbss.host.diagnostics.system import Finding
+    from rtbss.host.diagnostics.realtime import trial_sound, try_preset
 
     rate, channels = (
         (choice.source.samplerate, len(choice.channels)) if choice else (_USUAL_RATE, _USUAL_CHANNELS)

@@ -28,9 +28,9 @@ def gui(
     if str(input_path) == "-":
         raise UsageError("The window does not read pipes. Give a file, or use `rtbss live --input -`.")
     from rtbss.gui.plan import DEMO, Origin, Wishes
-    from rtbss.gui.requirements import check_requirements
-    from rtbss.host.channels import parse_channels
-    from rtbss.host.presets import load_preset
+    from rtbss.host.diagnostics.qt import check_requirements
+    from rtbss.host.config.channels import parse_channels
+    from rtbss.host.config.presets import load_preset
 
     origin = DEMO if demo else None
     if device is not None:

@@ -14,9 +14,9 @@ from rich.table import Table
 from rich.text import Text
 
 from rtbss.cli.terminal import say
-from rtbss.host.compass import directions_line
-from rtbss.host.engine import Engine
-from rtbss.host.status import Snapshot
+from rtbss.host.analysis.doa import directions_line
+from rtbss.host.engine.engine import Engine
+from rtbss.host.engine.snapshot import Snapshot
 
 _BAR_WIDTH, _FLOOR_DB = 30, -70
 _LOG_SECONDS = 10

@@ -8,7 +8,7 @@ from typer import Option
 from rtbss.errors import UsageError, unknown
 
 if TYPE_CHECKING:
-    from rtbss.host.jobs import Settings
+    from rtbss.host.offline.jobs import Settings
 
 Preset = Annotated[
     str | None,
@@ -63,7 +63,7 @@ Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 
 def parse_sources(text: str) -> int | str:
-    from rtbss.host.checks import checked_setup
+    from rtbss.host.config.checks import checked_setup
 
     try:
         count: int | str = int(text)
@@ -100,12 +100,12 @@ def settings(
     array: str | None = None,
 ) -> "Settings":
     """The shared options, checked as far as they can be without the input."""
-    from rtbss.host.arrays import load_array
-    from rtbss.host.channels import parse_channels
-    from rtbss.host.jobs import Settings
-    from rtbss.host.presets import load_preset
-    from rtbss.io.pcm import PcmFormat
-    from rtbss.io.session import ENCODINGS
+    from rtbss.host.config.arrays import load_array
+    from rtbss.host.config.channels import parse_channels
+    from rtbss.host.offline.jobs import Settings
+    from rtbss.host.config.presets import load_preset
+    from rtbss.io.read.pcm import PcmFormat
+    from rtbss.io.record.session import ENCODINGS
 
     if encoding not in ENCODINGS:
         raise unknown("--format", encoding, ENCODINGS)

@@ -19,7 +19,7 @@ def plugins(context: typer.Context, as_json: options.Json = False) -> None:
     """List the plugins and their parameters."""
     if context.invoked_subcommand is not None:
         return
-    from rtbss.host.registry import plugin_names
+    from rtbss.host.loader.registry import plugin_names
 
     described: list[dict[str, Any]] = []
     for name in plugin_names():
@@ -50,10 +50,10 @@ def check(
     as_json: options.Json = False,
 ) -> None:
     """Hold a plugin to the contract: block size, latency, reset, finite output and load."""
-    from rtbss.host.conformance import accepted_setup, check_plugin
-    from rtbss.host.presets import Preset, Step
-    from rtbss.host.references import Reference
-    from rtbss.host.registry import load_plugin
+    from rtbss.host.diagnostics.validator import accepted_setup, check_plugin
+    from rtbss.host.config.presets import Preset, Step
+    from rtbss.host.loader.references import Reference
+    from rtbss.host.loader.registry import load_plugin
 
     load_plugin(name)  # a wrong name is the first thing to say
     alone = Preset(name, "", (Step(name, Reference.parse(name).short_name),))
@@ -74,9 +74,9 @@ def check(
 
 
 def _described(name: str) -> dict[str, Any]:
-    from rtbss.host.parameters import describe_values
-    from rtbss.host.references import Reference
-    from rtbss.host.registry import load_plugin, summary
+    from rtbss.host.loader.parameters import describe_values
+    from rtbss.host.loader.references import Reference
+    from rtbss.host.loader.registry import load_plugin, summary
 
     plugin = load_plugin(name)
     parameters = [

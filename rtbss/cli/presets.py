@@ -14,7 +14,7 @@ def presets(
     as_json: options.Json = False,
 ) -> None:
     """List the presets."""
-    from rtbss.host.presets import as_toml, built_in_descriptions, notices, preview_preset
+    from rtbss.host.config.presets import as_toml, built_in_descriptions, notices, preview_preset
 
     if name is None:
         descriptions = built_in_descriptions()

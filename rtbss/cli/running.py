@@ -9,15 +9,15 @@ import numpy as np
 from rtbss.cli.meters import ending_signals, status_line, watch
 from rtbss.cli.terminal import say
 from rtbss.errors import Fault, UsageError
-from rtbss.host import inputs
-from rtbss.host.checks import checked_setup
-from rtbss.host.choice import choose_preset, needs_sample
-from rtbss.host.compass import directions_line
-from rtbss.host.engine import Engine
-from rtbss.host.jobs import Settings
-from rtbss.io.pipes import PipeOutput, reserved_stdout
-from rtbss.io.session import check_folder
-from rtbss.io.virtual import VirtualMicrophones, remove_abandoned
+from rtbss.host.builder import inputs
+from rtbss.host.config.checks import checked_setup
+from rtbss.host.config.selection import choose_preset, needs_sample
+from rtbss.host.analysis.doa import directions_line
+from rtbss.host.engine.engine import Engine
+from rtbss.host.offline.jobs import Settings
+from rtbss.io.record.pipe import PipeOutput, reserved_stdout
+from rtbss.io.record.session import check_folder
+from rtbss.io.device.virtual import VirtualMicrophones, remove_abandoned
 
 _LISTENING_SECONDS = 3
 

@@ -46,7 +46,7 @@ def separate(
     if scheduler is not None and not is_batch:
         raise UsageError("--scheduler spreads a batch, and this is one recording. Leave it out.")
     from rtbss.cli import batch
-    from rtbss.host.jobs import Job
+    from rtbss.host.offline.jobs import Job
 
     settings = options.settings(
         preset, sources, channels, params, model, save_model, examples, raw, encoding, overwrite, array

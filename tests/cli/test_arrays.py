@@ -13,12 +13,12 @@ from rich.console import Console
 
 from benchmarks.directions import mixture_from
 from rtbss.cli.meters import _meters
-from rtbss.host import inputs
-from rtbss.host.arrays import built_in_arrays, load_array, recognise
-from rtbss.host.engine import Engine
-from rtbss.host.presets import load_preset
-from rtbss.io import demo
-from rtbss.io.devices import Device
+from rtbss.host.builder import inputs
+from rtbss.host.config.arrays import built_in_arrays, load_array, recognise
+from rtbss.host.engine.engine import Engine
+from rtbss.host.config.presets import load_preset
+from rtbss import demo
+from rtbss.io.device.devices import Device
 from tests.manual import ROOT, example
 from tests.servers import pactl
 from tests.support import session_of

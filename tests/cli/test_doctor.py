@@ -8,9 +8,9 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 
-from rtbss.host import checkup
-from rtbss.host.presets import preset_names
-from rtbss.host.trial import trial_sound, try_preset
+from rtbss.host.diagnostics import system as checkup
+from rtbss.host.config.presets import preset_names
+from rtbss.host.diagnostics.realtime import trial_sound, try_preset
 from rtbss.plugins.thru import Thru
 from tests.manual import example
 from tests.servers import pactl

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from rtbss.host.presets import preset_names
-from rtbss.io.labels import Labels
+from rtbss.host.config.presets import preset_names
+from rtbss.io.record.labels import Labels
 from tests.support import read, session_of
 
 RATE = 16_000

@@ -14,7 +14,7 @@ import soundfile
 
 from benchmarks.running import live
 from benchmarks.scores import sdr
-from rtbss.io.pipes import reserved_stdout
+from rtbss.io.record.pipe import reserved_stdout
 from tests.manual import example, shell
 from tests.support import read, require, session_of, wait_until
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from rtbss.io.virtual import VirtualMicrophones
+from rtbss.io.device.virtual import VirtualMicrophones
 from tests.manual import example
 from tests.servers import pactl, pipewire, running
 from tests.support import wait_until

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rtbss.dsp.declip import ClippingLearner, Repairer
-from rtbss.io.demo import SAMPLERATE, demo_scene
+from rtbss.demo import SAMPLERATE, demo_scene
 
 PIECE = 4800
 

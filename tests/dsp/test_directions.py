@@ -12,8 +12,8 @@ from benchmarks import directions
 from benchmarks.running import live
 from rtbss.dsp.directions import DirectionFinder
 from rtbss.dsp.simulation import room_responses
-from rtbss.host.arrays import load_array
-from rtbss.io.demo import VOICES, voice
+from rtbss.host.config.arrays import load_array
+from rtbss.demo import VOICES, voice
 from tests.support import read
 
 RATE = 16_000

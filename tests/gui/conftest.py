@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import soundfile
 from rtbss.gui.plan import Origin, Wishes
-from rtbss.gui.settings import load_settings
+from rtbss.gui.model.settings import load_settings
 from rtbss.gui.window import Window
 
-from rtbss.host.presets import load_preset
+from rtbss.host.config.presets import load_preset
 from tests.gui.user import RATE, User
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")

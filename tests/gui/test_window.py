@@ -5,10 +5,10 @@ import pytest
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QAbstractButton, QAbstractSlider, QAbstractSpinBox, QComboBox, QLabel, QScrollBar
 from rtbss.gui.plan import Origin
-from rtbss.gui.theme import DARK, LIGHT
+from rtbss.gui.widgets.theme import DARK, LIGHT
 
 from rtbss.dsp.sdr import pairwise_sdr
-from rtbss.io.devices import list_devices
+from rtbss.io.device.devices import list_devices
 from tests.gui.user import RATE
 from tests.support import read
 

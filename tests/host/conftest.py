@@ -2,7 +2,7 @@ from importlib.metadata import EntryPoint
 
 import pytest
 
-from rtbss.host import registry
+from rtbss.host.loader import registry
 from tests.host import plugins
 
 

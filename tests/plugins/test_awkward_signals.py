@@ -9,7 +9,7 @@ import rtbss
 from benchmarks.awkward import FAULTS, RATE, changed
 from benchmarks.running import live
 from benchmarks.scores import sdr
-from rtbss.host.presets import preset_names
+from rtbss.host.config.presets import preset_names
 
 # A microphone that is gone cannot be made up for, so these are held against the array without it.
 REMAINING = {

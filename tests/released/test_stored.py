@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from rtbss.gui.settings import load_settings, save_settings
+from rtbss.gui.model.settings import load_settings, save_settings
 
 from rtbss.cli import batch
-from rtbss.host.arrays import load_array
+from rtbss.host.config.arrays import load_array
 from tests.released import commands, interface
 from tests.support import read, session_of
 

@@ -8,7 +8,7 @@ import rtbss
 from benchmarks.running import live
 from benchmarks.scores import matching, sdr
 from rtbss.dsp.sdr import pairwise_sdr
-from rtbss.io.demo import SEATS, VOICES, demo_scene, heard, voice
+from rtbss.demo import SEATS, VOICES, demo_scene, heard, voice
 
 RATE = 16_000
 

@@ -5,7 +5,7 @@ import rtbss
 from benchmarks.corpus import excerpts
 from benchmarks.running import live
 from benchmarks.scores import matching, performance_index
-from rtbss.io.demo import VOICES, voice
+from rtbss.demo import VOICES, voice
 from rtbss.plugins.sos import contrast
 
 RATE = 16_000

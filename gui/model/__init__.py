@@ -1,0 +1,1 @@
+"""The window's state, and the commands that change it. Nothing here uses Qt."""

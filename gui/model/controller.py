@@ -1,0 +1,83 @@
+"""The one thread that commands the engine, so that the window never waits for a compiler or a disk."""
+
+import threading
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+
+from rtbss.errors import Error
+
+from .commands import Desk
+from .state import Message, State
+
+Command = Callable[[Desk], object]
+_TEND_SECONDS = 0.1
+
+
+class Controller:
+    """Its methods are for the window's thread. Only `close` waits."""
+
+    def __init__(self, desk: Desk) -> None:
+        self.doing = ""
+        """What is taking time just now, in words for the user."""
+        self.done = 0
+        """How many commands have been carried out or refused."""
+        self._desk = desk
+        self._commands: SimpleQueue[tuple[Command, str] | None] = SimpleQueue()
+        self._sent = 0
+        self._state = desk.state
+        self._thread = threading.Thread(target=self._serve, name="rtbss-controller", daemon=True)
+        self._thread.start()
+
+    @property
+    def state(self) -> State:
+        return self._state
+
+    @property
+    def free_bytes(self) -> int | None:
+        return self._desk.free_bytes
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether `state` reflects every command."""
+        return self.done == self._sent
+
+    def send(self, command: Command, doing: str = "") -> None:
+        self._sent += 1
+        self._commands.put((command, doing))
+
+    def messages(self) -> list[Message]:
+        """Those since the last call. Read `done` before them and `state` after, and the three agree."""
+        waiting = self._desk.messages
+        return [waiting.popleft() for _ in range(len(waiting))]
+
+    def close(self) -> None:
+        """Finish the commands that were sent, and then the files."""
+        self.send(Desk.stop)
+        self._commands.put(None)
+        self._thread.join()
+
+    def _serve(self) -> None:
+        while True:
+            with suppress(Empty):
+                if (entry := self._commands.get(timeout=_TEND_SECONDS)) is None:
+                    return
+                command, self.doing = entry
+                self._attempt(command)
+                self.doing = ""
+                self.done += 1
+            self._attempt(Desk.tend)
+
+    def _attempt(self, command: Command) -> None:
+        desk = self._desk
+        try:
+            command(desk)
+        except Error as error:
+            desk.outcomes.append(Message(str(error), is_fault=True))
+        except Exception as error:  # this thread must live on to finish a recording
+            traceback.print_exc()
+            desk.outcomes.append(Message(f"rtbss failed: {error!r}. Report this.", is_fault=True))
+        self._state = desk.state
+        desk.messages.extend(desk.outcomes)
+        desk.outcomes.clear()

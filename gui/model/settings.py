@@ -1,0 +1,121 @@
+"""What the window remembers from one run to the next. A broken file costs only the values that are broken."""
+
+import json
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+from rtbss.errors import Error, Fault
+from rtbss.frontend import MAX_SOURCES, load_preset, parse_channels, replacing, save_preset
+
+from .edits import thawed
+from ..plan import Origin, Plan
+
+FORMAT = 1
+THEMES = ("system", "light", "dark")
+_FILE, _CHAIN_FILE = "window.json", "window-chain.toml"
+
+
+@dataclass
+class Settings:
+    folder: Path = field(default_factory=lambda: platformdirs.user_config_path("rtbss"))
+    plan: Plan = field(default_factory=Plan)
+    output: str = "default"
+    recordings: str = field(default_factory=lambda: str(platformdirs.user_music_path() / "rtbss"))
+    past: bool = False
+    names: list[str] = field(default_factory=list)
+    theme: str = "system"
+    size: list[int] = field(default_factory=lambda: [1280, 720])
+    complaints: list[str] = field(default_factory=list)
+    """About what could not be read, for the user."""
+
+    @property
+    def presets(self) -> Path:
+        """The folder of the user's own presets."""
+        return self.folder / "presets"
+
+
+def _is_text(value: Any) -> bool:
+    return isinstance(value, str) and "\0" not in value
+
+
+def _is_list(value: Any, fits: Callable[[Any], bool]) -> bool:
+    return isinstance(value, list) and all(map(fits, value))
+
+
+_OWN: dict[str, Callable[[Any], bool]] = {
+    "output": _is_text,
+    "recordings": _is_text,
+    "past": lambda value: isinstance(value, bool),
+    "names": lambda value: _is_list(value, _is_text),
+    "theme": lambda value: value in THEMES,
+    "size": lambda value: _is_list(value, lambda n: type(n) is int and 0 < n < 1 << 15) and len(value) == 2,
+}
+_OF_PLAN: dict[str, Callable[[Any], bool]] = {
+    "input": lambda v: _is_list(v, _is_text) and len(v) == 2 and v[0] in ("device", "file", "demo"),
+    "channels": _is_text,
+    "preset": _is_text,
+    "sources": lambda value: value == "auto" or (type(value) is int and 1 <= value <= MAX_SOURCES),
+}
+
+
+def load_settings(folder: Path | None = None) -> Settings:
+    settings = Settings() if folder is None else Settings(folder)
+    path = settings.folder / _FILE
+    try:
+        table = json.loads(path.read_bytes())
+        if not isinstance(table, dict) or table.get("format") != FORMAT:
+            raise ValueError(f"it does not have format {FORMAT}")
+    except FileNotFoundError:
+        return settings
+    except (OSError, ValueError, RecursionError) as error:
+        complaint = f"Cannot read the settings in {path}: {error}. The defaults are in use."
+        with suppress(OSError):
+            complaint += f" The file is kept as {path.replace(path.with_suffix('.bak')).name}."
+        settings.complaints.append(complaint)
+        return settings
+    given = {key: table[key] for key in _OWN | _OF_PLAN if table.get(key) is not None}
+    usable = {key: value for key, value in given.items() if (_OWN | _OF_PLAN)[key](value)}
+    if broken := sorted(given.keys() - usable.keys()):
+        settings.complaints.append(f"Bad values in {path} are back at their defaults: {', '.join(broken)}.")
+    settings = replace(settings, **{key: value for key, value in usable.items() if key in _OWN})
+    settings.plan = _plan(usable, settings)
+    return settings
+
+
+def _plan(table: dict[str, Any], settings: Settings) -> Plan:
+    plan = Plan(Origin(*table["input"]) if "input" in table else None, sources=table.get("sources", 2))
+    try:
+        if "channels" in table:
+            plan = replace(plan, channels=tuple(parse_channels(table["channels"])))
+        if "preset" in table:
+            preset = load_preset(settings.folder / _CHAIN_FILE)
+            plan = replace(plan, preset=replace(preset, name=table["preset"]))
+    except Error as error:
+        settings.complaints.append(f"Last time's setup is not restored in full. {error}")
+    return plan
+
+
+def save_settings(settings: Settings) -> None:
+    plan = settings.plan
+    table = {"format": FORMAT} | {key: getattr(settings, key) for key in _OWN}
+    table |= {
+        "input": plan.origin and [plan.origin.kind, plan.origin.name],
+        "channels": plan.channels and ",".join(str(channel + 1) for channel in plan.channels),
+        "preset": plan.preset and plan.preset.name,
+        "sources": plan.sources,
+    }
+    try:
+        settings.folder.mkdir(parents=True, exist_ok=True)
+        if plan.preset is not None:
+            save_preset(thawed(plan.preset), settings.folder / _CHAIN_FILE)
+        with replacing(settings.folder / _FILE) as file:
+            file.write(json.dumps(table, indent=2).encode() + b"\n")
+    except OSError as error:
+        raise Fault(
+            f"Cannot save the settings in {settings.folder}: {error.strerror}. Make that folder writable."
+        ) from error

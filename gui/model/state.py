@@ -1,0 +1,57 @@
+"""What the controller shows of itself to the window."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Protocol
+
+from rtbss.frontend import Device, Piece, Preset, Session, Snapshot
+from rtbss.plugin import Parameter
+
+from ..plan import Plan
+
+
+class View(Protocol):
+    """All that the window may do with an engine."""
+
+    @property
+    def snapshot(self) -> Snapshot: ...
+
+    def recent(self, since: int = 0) -> list[tuple[int, Piece]]: ...
+
+
+@dataclass(frozen=True)
+class PluginInfo:
+    summary: str
+    parameters: tuple[Parameter, ...] = ()
+
+
+@dataclass(frozen=True)
+class Message:
+    text: str
+    is_fault: bool = False
+
+
+@dataclass(frozen=True)
+class State:
+    plan: Plan
+    view: View | None = None
+    """Of the engine that runs, or that ran last."""
+    running: bool = False
+    preset: Preset | None = None
+    """The chain as it runs, also where the plan leaves the choice to rtbss."""
+    samplerate: int = 0
+    channels: int = 0
+    picked: tuple[int, ...] = ()
+    outputs: int = 0
+    bypassed: frozenset[str] = frozenset()
+    """The ids of the plugins that the user has bypassed."""
+    listening: bool = False
+    recording: Session | None = None
+    last_recording: Path | None = None
+    devices: tuple[Device, ...] = ()
+    installed: tuple[str, ...] = ()
+    plugins: Mapping[str, PluginInfo] = field(default_factory=dict)
+    """The installed ones, and those that presets have named."""
+    presets: Mapping[str, str] = field(default_factory=dict)
+    """Descriptions, by the name of a built-in preset or the path of the user's own."""

@@ -1,0 +1,66 @@
+"""Shows messages one at a time. A fault stays until it is dismissed; a notice goes by itself."""
+
+import time
+
+from PyQt6.QtCore import Qt
+
+from ..model.state import Message
+from ..widgets.basic import Card, button, label, row
+
+_NOTICE_SECONDS = 12
+_MOST_KEPT = 20
+_MOST_LETTERS = 600
+
+
+class Banner(Card):
+    def __init__(self) -> None:
+        super().__init__()
+        self.waiting: dict[Message, float] = {}
+        """With the time at which each came, oldest first."""
+        self._trouble = ""
+        self._shown: Message | None = None
+        self.text = label(wrap=True)
+        self.text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.text.setMinimumWidth(1)
+        self._more = label(role="faint")
+        self.dismiss = button("Dismiss", "Put this message away (Esc).", lambda _: self._drop(), role="small")
+        self.hold(row(self.text, self._more, self.dismiss, grow=self.text), margin=6)
+        self.hide()
+
+    def post(self, message: Message) -> None:
+        self.waiting.pop(message, None)
+        self.waiting[message] = time.monotonic()
+        if len(self.waiting) > _MOST_KEPT:
+            del self.waiting[min(self.waiting, key=lambda each: each.is_fault)]
+        self._refresh()
+
+    def tend(self, trouble: str) -> None:
+        """`trouble` is shown above all else, for as long as it lasts."""
+        oldest = time.monotonic() - _NOTICE_SECONDS
+        self.waiting = {each: came for each, came in self.waiting.items() if each.is_fault or came > oldest}
+        self._trouble = trouble
+        self._refresh()
+
+    def _drop(self) -> None:
+        if self._shown is not None:
+            self.waiting.pop(self._shown, None)
+        self._refresh()
+
+    def _refresh(self) -> None:
+        latest = max(reversed(self.waiting), key=lambda each: each.is_fault, default=None)
+        shown = Message(self._trouble, is_fault=True) if self._trouble else latest
+        others = len(self.waiting) - (shown in self.waiting)
+        self._more.setText(f"{others} more" if others else "")
+        self.dismiss.setEnabled(not self._trouble)
+        if shown == self._shown:
+            return
+        self._shown = shown
+        self.setVisible(shown is not None)
+        if shown is not None:
+            half = _MOST_LETTERS // 2  # the cause is at the start and the cure at the end
+            is_long = len(shown.text) > _MOST_LETTERS
+            self.text.setText(f"{shown.text[:half]}…{shown.text[-half:]}" if is_long else shown.text)
+            self.setProperty("role", "fault" if shown.is_fault else "notice")
+            if style := self.style():
+                style.polish(self)
+            self.update()

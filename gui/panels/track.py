@@ -1,0 +1,107 @@
+"""One lane: a mixer's channel strip beside a scope."""
+
+from collections.abc import Callable
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QLabel, QLayout, QLineEdit, QSizePolicy, QSlider, QWidget
+
+from ..widgets.meters import FLOOR_DB, Light, Meter
+from ..widgets.scope import Scope
+from ..widgets.theme import Theme
+from ..widgets.basic import Card, button, column, described, holding, label, plain_tip, row
+
+_STRIP_LETTERS = 31
+_LONGEST_NAME = 60
+
+
+class Lane(Card):
+    def __init__(self, title: str, samplerate: int) -> None:
+        super().__init__()
+        self.scope = Scope(f"{title} spectrogram", samplerate)
+        self.meter = Meter(f"{title} level")
+        self.note = label(role="faint", wrap=True)
+        self.note.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self._peak = self._figure("The highest recent peak.")
+
+    def show_note(self, text: str) -> None:
+        if text != self.note.text():
+            self.note.setText(text)
+            self.note.setToolTip(plain_tip(text))
+
+    def show_peak(self) -> None:
+        self._peak.setText(f"{round(self.meter.held)} dB" if self.meter.held > FLOOR_DB else "silent")
+
+    def _figure(self, tip: str) -> QLabel:
+        figure = label(role="faint")
+        figure.setToolTip(plain_tip(tip))
+        figure.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        figure.setFixedSize(self.fontMetrics().horizontalAdvance("+12 dB") + 4, self.fontMetrics().height())
+        return figure
+
+    def _lay_out(self, *top: QWidget | QLayout) -> None:
+        strip = holding(
+            column(*top, row(self.meter, self._peak, grow=self.meter), self.note, None, spacing=3)
+        )
+        strip.setFixedWidth(_STRIP_LETTERS * self.fontMetrics().averageCharWidth())
+        self.hold(row(strip, self.scope, grow=self.scope), margin=5)
+
+
+class MixtureLane(Lane):
+    def __init__(self, samplerate: int) -> None:
+        super().__init__("Mixture", samplerate)
+        self._lay_out(label("Mixture", "heading"))
+
+    def set_theme(self, theme: Theme) -> None:
+        self.scope.set_colours(theme, theme.mixture)
+        self.meter.set_colours(theme, theme.mixture)
+
+
+class SourceLane(Lane):
+    def __init__(
+        self, index: int, samplerate: int, name: str, on_mix: Callable[[], None], on_name: Callable[[], None]
+    ) -> None:
+        title = f"Source {index + 1}"
+        super().__init__(title, samplerate)
+        self._index = index
+        self._colours: tuple[Theme, bool] | None = None
+        self.light = Light(f"{title} activity")
+        self.name = described(QLineEdit(), f"{title} name", "Click to rename. Recordings keep the name.")
+        self.name.setProperty("role", "name")
+        self.name.setMaxLength(_LONGEST_NAME)
+        self.name.setText(name or title)
+        self.name.setPlaceholderText(title)
+        self.name.textEdited.connect(lambda _: on_name())
+        self.name.returnPressed.connect(self.name.clearFocus)  # gives the letters back to the shortcuts
+        self._title = title
+        self.mute, self.solo = (
+            button(word, tip, lambda _: on_mix(), name=f"{word} {title}", role="small", checkable=True)
+            for word, tip in (
+                ("Mute", f"Leave this source out of what you hear (Ctrl+{index + 1}). It is still recorded."),
+                ("Solo", f"Hear only this source ({index + 1}). The others are still recorded."),
+            )
+        )
+        self.gain = QSlider(Qt.Orientation.Horizontal)
+        described(self.gain, f"{title} gain", "How loud you hear this source. Recordings are not affected.")
+        self.gain.setRange(-24, 24)
+        self.gain.setPageStep(3)
+        figure = self._figure("Gain")
+        figure.setText("+0 dB")
+        self.gain.valueChanged.connect(lambda gain: figure.setText(f"{gain:+d} dB"))
+        self.gain.valueChanged.connect(lambda _: on_mix())
+        self._lay_out(
+            row(self.light, self.name, self.mute, self.solo, grow=self.name, spacing=3),
+            row(label("Gain", "faint"), self.gain, figure, grow=self.gain),
+        )
+
+    @property
+    def given_name(self) -> str:
+        """Empty while it is the default."""
+        return "" if self.name.text() == self._title else self.name.text()
+
+    def set_theme(self, theme: Theme, *, is_heard: bool) -> None:
+        """A source that is left out of the mix loses its colour."""
+        if self._colours != (theme, is_heard):
+            self._colours, colour = (theme, is_heard), theme.colour(self._index)
+            self.scope.set_colours(theme, colour if is_heard else theme.line)
+            self.meter.set_colours(theme, colour)
+            self.light.set_colour(colour)

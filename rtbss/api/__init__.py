@@ -1,0 +1,1 @@
+"""The Python interface: `separate`, `Stream` and `listen`."""

@@ -1,0 +1,90 @@
+"""`rtbss.Stream`: the live path, fed by the caller instead of a device."""
+
+import os
+from collections.abc import Mapping
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtbss.errors import UsageError
+from rtbss.host.chain.chain import Chain
+from rtbss.host.config.checks import checked_audio, checked_setup
+from rtbss.host.config.selection import choose_preset
+from rtbss.host.chain.models import save_model
+from rtbss.plugin import Audio, Reading
+
+
+class Stream:
+    """Separates block by block, never looking ahead.
+
+    The output is the same however the input is cut. Learning happens inside `process`, on a schedule
+    counted in samples, so some calls take much longer than others: don't call it from an audio callback.
+
+    `preset` is a name or a TOML file, and None picks one from the channel and source counts. `params`
+    has "plugin.parameter" keys. `model` is a file from `save_model` to start from. `examples` maps
+    an output, counted from 1, to (frames, channels) of its source alone, for presets that take them.
+    """
+
+    def __init__(
+        self,
+        samplerate: int,
+        channels: int,
+        preset: str | os.PathLike[str] | None = None,
+        sources: int | Literal["auto"] = 2,
+        params: Mapping[str, object] | None = None,
+        *,
+        model: str | os.PathLike[str] | None = None,
+        examples: Mapping[int, ArrayLike] | None = None,
+    ) -> None:
+        setup = checked_setup(samplerate, channels, sources)
+        self._chain = Chain(choose_preset(preset, setup, params), setup, model=model, examples=examples)
+        self._closed = False
+
+    @property
+    def latency(self) -> int:
+        """Frames by which the output trails the input."""
+        return self._chain.latency
+
+    @property
+    def outputs(self) -> int:
+        """Channels that `process` returns."""
+        return self._chain.outputs
+
+    @property
+    def preset(self) -> str:
+        """The name of the preset in use."""
+        return self._chain.preset.name
+
+    def process(self, block: ArrayLike) -> Audio:
+        """(frames, channels) to (frames, outputs), for any number of frames."""
+        chain = self._open_chain()
+        audio = checked_audio(block, chain.setup.channels)
+        return chain.process(audio) if len(audio) else np.zeros((0, self.outputs), np.float32)
+
+    def set(self, key: str, value: object = True) -> None:
+        """Change the live parameter "plugin.parameter", or press that button."""
+        self._open_chain().set(key, value)
+
+    def readings(self) -> dict[str, Reading]:
+        """What the plugins have measured, by keys such as "room.activity"."""
+        return self._open_chain().readings()
+
+    def save_model(self, path: str | os.PathLike[str]) -> None:
+        """Write what has been learned to `path`, replacing any file there."""
+        save_model(path, self._open_chain().stages)
+
+    def close(self) -> None:
+        self._closed = True
+        self._chain.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _open_chain(self) -> Chain:
+        if self._closed:
+            raise UsageError("This Stream is closed. Make a new one.")
+        return self._chain

@@ -1,0 +1,1 @@
+"""Measures the input and the outputs, whichever separator runs."""

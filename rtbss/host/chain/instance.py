@@ -1,0 +1,112 @@
+"""One running plugin: its parameters, its hops and its learner."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtbss.errors import Error, Fault, UsageError
+from rtbss.host.chain.learners import STUCK_SECONDS, Learner, ThreadedLearner
+from rtbss.host.loader.parameters import checked_value, find_parameter
+from rtbss.host.config.presets import Step
+from rtbss.host.loader.registry import load_plugin
+from rtbss.plugin import Audio, Plugin, Setup
+
+
+class Stage:
+    """Takes blocks of any length, and gives the plugin the same hops however they were cut."""
+
+    def __init__(self, step: Step, setup: Setup, *, threaded: bool = False) -> None:
+        self.step = step
+        self.plugin = plugin = self._activate(setup)
+        waiting = max(plugin.hop - 1, 0)
+        self.latency = plugin.latency + waiting
+        self._unprocessed = np.zeros((0, setup.channels), np.float32)
+        self._undelivered = np.zeros((waiting, plugin.outputs), np.float32)
+        self.learner = (ThreadedLearner if threaded else Learner)(plugin) if plugin.learn_interval else None
+
+    def _activate(self, setup: Setup) -> Plugin:
+        kind = load_plugin(self.step.plugin)
+        params = {parameter.name: parameter.default for parameter in kind.parameters} | dict(self.step.params)
+        with self.blamed(refusals=True):
+            plugin = kind(setup, MappingProxyType(params))
+        counts = [getattr(plugin, name, None) for name in ("outputs", "hop", "latency", "learn_interval")]
+        is_whole = all(isinstance(count, int | np.integer) and count >= 0 for count in counts)
+        if not (is_whole and counts[0] and getattr(plugin, "setup", None) == setup):
+            raise Fault(
+                f"Plugin {self.step.id!r} is not set up. Its __init__ must call "
+                "super().__init__(setup, params), and set outputs, hop and latency to whole numbers."
+            )
+        if plugin.learn_interval and not plugin.hop:
+            raise Fault(f"Plugin {self.step.id!r} has a learn_interval but no hop. Tell its author.")
+        return plugin
+
+    @contextmanager
+    def blamed(self, *, refusals: bool = False) -> Iterator[None]:
+        """Turn what the plugin raises into an error that names it."""
+        try:
+            yield
+        except Error:
+            raise
+        except Exception as error:
+            if refusals and isinstance(error, ValueError):
+                raise UsageError(f"{self.step.id}: {error}") from error
+            raise self.fault(error) from error
+
+    def fault(self, error: BaseException) -> Fault:
+        return Fault(f"Plugin {self.step.id!r} failed: {error!r}. Try another preset, and tell its author.")
+
+    def process(self, block: Audio) -> Audio:
+        """(frames, channels) to (frames, outputs), `latency` frames late."""
+        try:
+            hop = self.plugin.hop
+            if not hop:
+                return self._run(block)
+            audio = np.concatenate([self._unprocessed, block])
+            whole = len(audio) - len(audio) % hop
+            hops = [self._run(audio[start : start + hop]) for start in range(0, whole, hop)]
+        except Exception as error:
+            raise self.fault(error) from error
+        ready = np.concatenate([self._undelivered, *hops])
+        self._unprocessed, self._undelivered = audio[whole:], ready[len(block) :]
+        return ready[: len(block)]
+
+    def _run(self, block: Audio) -> Audio:
+        # Copies both ways: the input is being recorded, and the plugin may reuse its buffer.
+        out = np.array(self.plugin.process(block.copy()), np.float32)
+        if out.shape != (len(block), self.plugin.outputs):
+            raise ValueError(f"process returned shape {out.shape}, not {(len(block), self.plugin.outputs)}")
+        if not np.isfinite(out).all():
+            raise ValueError("process returned NaN or infinity")
+        if self.learner:
+            self.learner.hear(block)
+        return out
+
+    def set(self, name: str, value: object) -> None:
+        """Change a live parameter, or press a button. Safe from one thread beside the processing one."""
+        parameter = find_parameter(self.plugin.parameters, self.step.id, name)
+        if parameter.button:
+            value = self.plugin.params[name] + 1
+        elif parameter.live:
+            value = checked_value(parameter, value, self.step.id)
+            self.step = self.step.with_params({name: value})
+        else:
+            raise UsageError(f"{self.step.id}.{name} cannot change while sound runs. Set it at the start.")
+        self.plugin.params = MappingProxyType({**self.plugin.params, name: value})
+
+    def export_model(self) -> Mapping[str, NDArray[Any]]:
+        with ExitStack() as held, self.blamed():
+            if learner := self.learner:
+                if learner.is_stuck or not learner.busy.acquire(timeout=STUCK_SECONDS):
+                    raise Fault(f"Plugin {self.step.id!r} hangs in learning, so its model cannot be saved.")
+                held.callback(learner.busy.release)
+            return {name: np.array(array) for name, array in self.plugin.export_model().items()}
+
+    def close(self) -> None:
+        if self.learner:
+            self.learner.close()
+        with self.blamed():
+            self.plugin.close()

@@ -1,0 +1,117 @@
+"""Decides when a plugin learns, and when what it learned takes effect."""
+
+import threading
+import time
+from collections import deque
+from concurrent.futures import Future
+from queue import SimpleQueue
+from typing import Any
+
+import numpy as np
+
+from rtbss.host.chain.process_settings import one_blas_thread
+from rtbss.plugin import Audio, Plugin
+
+BACKLOG_SECONDS = 30
+LONGEST_LESSON_SECONDS = 10
+STUCK_SECONDS = 60
+_MOST_AHEAD_SECONDS = 0.05
+
+
+class Learner:
+    """Learns on a schedule counted in samples, in the caller's thread, so that runs repeat exactly."""
+
+    def __init__(self, plugin: Plugin) -> None:
+        self.busy = threading.Lock()
+        """Held during `learn`."""
+        self._plugin = plugin
+        most = max(BACKLOG_SECONDS * plugin.setup.samplerate, 2 * plugin.learn_interval)
+        self._backlog: deque[Audio] = deque(maxlen=most // plugin.hop + 1)
+        self._since_start = 0
+        self._lesson: Future[Any] | None = None
+
+    def hear(self, block: Audio) -> None:
+        """Take the hop that was just processed. Adopts a model and starts a lesson when they are due."""
+        self._backlog.append(block)
+        self._since_start += len(block)
+        if self._lesson is not None and self._is_over(self._lesson):
+            model, self._lesson = self._lesson.result(), None
+            if model is not None:
+                self._plugin.adopt(model)
+        if self._lesson is None and 0 < self._plugin.learn_interval <= self._since_start:
+            blocks, self._backlog = self._backlog, deque(maxlen=self._backlog.maxlen)
+            self._since_start = 0
+            self._lesson = self._start(blocks)
+
+    @property
+    def is_outrun(self) -> bool:
+        """Whether more sound has passed during this lesson than a device would have delivered."""
+        return False
+
+    @property
+    def is_stuck(self) -> bool:
+        return False
+
+    def close(self) -> None:
+        self._backlog.clear()
+
+    def _learn(self, blocks: deque[Audio]) -> Any:
+        with self.busy, one_blas_thread():
+            return self._plugin.learn(np.concatenate(blocks))
+
+    def _start(self, blocks: deque[Audio]) -> Future[Any]:
+        lesson: Future[Any] = Future()
+        lesson.set_result(self._learn(blocks))
+        return lesson
+
+    def _is_over(self, lesson: Future[Any]) -> bool:
+        delay = self._plugin.learn_delay
+        return self._since_start >= (self._plugin.learn_interval if delay is None else delay)
+
+
+class ThreadedLearner(Learner):
+    """Learns in a thread of its own. A late lesson costs adaptation speed, never a sample."""
+
+    def __init__(self, plugin: Plugin) -> None:
+        super().__init__(plugin)
+        self._requests: SimpleQueue[tuple[deque[Audio], Future[Any]] | None] = SimpleQueue()
+        self._began = 0.0
+        # A daemon, so that a plugin that hangs cannot keep the program from ending.
+        self._thread = threading.Thread(target=self._work, name="rtbss-learner", daemon=True)
+        self._thread.start()
+
+    @property
+    def is_outrun(self) -> bool:
+        ahead = self._since_start / self._plugin.setup.samplerate - (time.monotonic() - self._began)
+        return self._is_learning() and ahead > _MOST_AHEAD_SECONDS
+
+    @property
+    def is_stuck(self) -> bool:
+        # Judged by sound and not by the clock, which runs on while the process is stopped.
+        return self._is_learning() and self._since_start > STUCK_SECONDS * self._plugin.setup.samplerate
+
+    def _is_learning(self) -> bool:
+        return self._lesson is not None and not self._lesson.done()
+
+    def close(self) -> None:
+        self._requests.put(None)
+        self._thread.join(0 if self.is_stuck else LONGEST_LESSON_SECONDS)
+        super().close()
+
+    def _work(self) -> None:
+        # Not at a lower priority: starved while it holds Python's lock, it would hold up the sound.
+        while (request := self._requests.get()) is not None:
+            blocks, lesson = request
+            try:
+                lesson.set_result(self._learn(blocks))
+            except BaseException as error:  # sys.exit() in a plugin too
+                lesson.set_exception(error)
+
+    def _start(self, blocks: deque[Audio]) -> Future[Any]:
+        lesson: Future[Any] = Future()
+        self._began = time.monotonic()
+        self._requests.put((blocks, lesson))
+        return lesson
+
+    def _is_over(self, lesson: Future[Any]) -> bool:
+        return lesson.done()

@@ -1,0 +1,1 @@
+"""The checks of `rtbss doctor` and `rtbss plugins check`."""

@@ -1,0 +1,1 @@
+"""Live runs: the real-time loop, its watchdog, and the commands that reach it."""

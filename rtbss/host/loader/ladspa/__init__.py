@@ -1,0 +1,1 @@
+"""LADSPA effects as plugins."""

@@ -1,0 +1,1 @@
+"""Whole files: rendering, jobs and batches."""

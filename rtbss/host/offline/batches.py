@@ -1,0 +1,90 @@
+"""Runs many jobs on a `concurrent.futures` executor. No job's failure stops the others."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+
+from rtbss.errors import Error, Fault, UsageError
+from rtbss.host.offline.jobs import Job, run_job
+from rtbss.host.offline.fingerprints import earlier_work
+
+Workers = Callable[[], AbstractContextManager[Executor]]
+"""Starts an executor, anew each time that one breaks."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    sources: int = 0
+    """How many were written. With none, and no error, the job was done already."""
+    messages: tuple[str, ...] = ()
+    error: Error | None = None
+
+
+def resume_job(job: Job) -> Outcome:
+    """[worker] Run the job, unless its folder has the finished result of the same input and settings."""
+    messages: list[str] = []
+    try:
+        origin = job.origin()
+        earlier, is_whole = earlier_work(job.folder)
+        if earlier is not None and origin is not None and not job.settings.overwrite:
+            if earlier != origin:
+                raise UsageError(
+                    f"{job.folder} was made from another file or with other settings. "
+                    "Choose another folder, or add --overwrite."
+                )
+            if is_whole:
+                return Outcome()
+            job = replace(job, settings=replace(job.settings, overwrite=True))
+        return Outcome(run_job(job, messages.append, lambda share: None, origin), tuple(messages))
+    except Error as error:
+        return Outcome(0, tuple(messages), error)
+
+
+def run_jobs(
+    jobs: Iterable[Job], workers: Workers, at_once: int
+) -> Generator[tuple[Job, Outcome], None, None]:
+    """Each job with its outcome, as it ends. At most `at_once` are with the executor at a time."""
+    waiting = deque(jobs)
+    while waiting:
+        suspects = yield from _until_broken(waiting, workers, at_once)
+        for job in suspects:  # a worker's death fails every job in its pool, so each gets a try alone
+            if (yield from _until_broken(deque([job]), workers, 1)):
+                died = (
+                    f"The worker died on {job.paths[0]}. If memory ran out, close programs or lower --jobs."
+                )
+                yield job, Outcome(error=Fault(died))
+
+
+def _until_broken(
+    waiting: deque[Job], workers: Workers, at_once: int
+) -> Generator[tuple[Job, Outcome], None, list[Job]]:
+    """Take jobs from `waiting` until it is empty or the executor breaks. Returns those that were cut off."""
+    running: dict[Future[Outcome], Job] = {}
+    cut_off: list[Job] = []
+    with workers() as executor:
+        while running or (waiting and not cut_off):
+            while waiting and not cut_off and len(running) < at_once:
+                job = waiting.popleft()
+                try:
+                    running[executor.submit(resume_job, job.anywhere())] = job
+                except BrokenExecutor:
+                    cut_off.append(job)
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                job = running.pop(future)
+                try:
+                    outcome = future.result()
+                except BrokenExecutor:
+                    cut_off.append(job)
+                    continue
+                except CancelledError as error:
+                    raise Fault(
+                        "The cluster has gone, or cancelled the work. Run the same command again to go on."
+                    ) from error
+                except Exception as error:
+                    outcome = Outcome(
+                        error=Fault(f"The worker failed on {job.paths[0]}: {error!r}. Run it again.")
+                    )
+                yield job, outcome
+    return cut_off

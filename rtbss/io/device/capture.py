@@ -1,0 +1,175 @@
+"""A PortAudio device as the engine's input. No Python runs on its callback."""
+
+import threading
+import time
+from contextlib import ExitStack, suppress
+
+import numpy as np
+import soxr
+
+from rtbss.errors import Error, Fault
+from rtbss.io.device.devices import Device, find_device, new_ring, open_stream
+from rtbss.io.device.dropouts import Lateness
+from rtbss.io.blocks import Audio, Gap
+
+RING_SECONDS = 8.0
+_SILENT_SECONDS = 1.5  # with no data, after which the device counts as gone
+_STARTING_SECONDS = 4.0  # a sound server may take this long to wake a source
+_SETTLING_SECONDS = 0.06
+_RETRY_SECONDS = 0.5
+_CREEP = 0.02  # by which a device's clock may be slow without that counting as a loss
+
+
+class _Connection:
+    """One open stream that records into a ring."""
+
+    def __init__(self, device: Device, channels: int, samplerate: int, ring_seconds: float) -> None:
+        self._opened = ExitStack()
+        self.stream = self._opened.enter_context(open_stream(device, "input", channels, samplerate))
+        self.rate = self.stream.samplerate
+        self.ring = new_ring(channels, ring_seconds * self.rate)
+        self.deadline = time.monotonic() + _STARTING_SECONDS
+        self._channels = channels
+        self._resampler = (
+            None if self.rate == samplerate else soxr.ResampleStream(self.rate, samplerate, channels)
+        )
+        self.arm()
+
+    def arm(self) -> None:
+        self.action = self.stream.record_ringbuffer(self.ring)
+        self.overflows = 0
+
+    def take(self, frames: int) -> Audio:
+        audio = np.empty((frames, self._channels), np.float32)
+        self.ring.readinto(audio)
+        return audio if self._resampler is None else self._resampler.resample_chunk(audio)
+
+    def close(self) -> None:
+        self._opened.close()
+
+
+class DeviceInput:
+    """Keeps time through overruns and unplugging: what was lost comes out as a `Gap` of its length."""
+
+    waits = False
+
+    def __init__(
+        self,
+        device: Device,
+        channels: int,
+        samplerate: int,
+        *,
+        patience: float = 30,
+        ring: float = RING_SECONDS,
+    ) -> None:
+        """`patience` is how many seconds a device that has gone may take to come back."""
+        self.name, self.channels, self.samplerate = device.name, channels, samplerate
+        self.latency = 0.0
+        self.trouble = ""
+        self._device, self._patience, self._ring_seconds = device, patience, ring
+        self._connection: _Connection | None = None
+        self._closing = threading.Event()
+        self._reconnecting: threading.Thread | None = None
+        self._nothing = np.zeros((0, channels), np.float32)
+        self._delivered = 0
+        self._epoch = np.inf  # the time of frame 0, as the promptest recent block tells it
+        self._last_poll = self._lost_at = 0.0
+        self._cause = ""  # of a loss whose length is not known yet
+        self._settled = self._new_epoch = np.inf
+        self._lateness = Lateness()
+
+    def open(self) -> None:
+        self._connection = _Connection(self._device, self.channels, self.samplerate, self._ring_seconds)
+        self.latency = self._connection.stream.latency
+
+    def read(self) -> Audio | Gap | None:
+        now = time.monotonic()
+        away, self._last_poll = now - self._last_poll, now
+        if (connection := self._connection) is None:
+            return self._while_gone(now)
+        ended = connection.action not in connection.stream.actions
+        waiting = connection.ring.read_available
+        if waiting or away > _SILENT_SECONDS / 2:  # if this process was stopped, so was the callback
+            connection.deadline = now + _SILENT_SECONDS
+        if not waiting and (now > connection.deadline or not connection.stream.active):
+            self._lose(connection, now)
+        elif ended and not waiting:  # rtmixer ends an action for good when its ring is full
+            connection.arm()
+            self._cause = self._cause or "overrun"
+        elif not ended and connection.action.stats.input_overflows > connection.overflows:
+            connection.overflows = connection.action.stats.input_overflows
+            self._cause = self._cause or "device overflow"
+        elif waiting:
+            epoch = now - self._delivered / self.samplerate - waiting / connection.rate
+            if self._cause:
+                return self._measured_gap(now, epoch)
+            return self._sound(connection, waiting, now, epoch)
+        return self._nothing
+
+    def _sound(self, connection: _Connection, waiting: int, now: float, epoch: float) -> Audio | Gap:
+        match self._lateness.judge(epoch - self._epoch, now):
+            case "prompt":
+                self._epoch = min(self._epoch + _CREEP * waiting / connection.rate, epoch)
+            case "unsure":
+                return self._nothing
+            case "lost":
+                return self._gap(self._lateness.seconds, "device overflow")
+        audio = connection.take(waiting)
+        self._delivered += len(audio)
+        return audio
+
+    def _measured_gap(self, now: float, epoch: float) -> Audio | Gap:
+        """Sound is held back until blocks come promptly again; then the clock shows how much is missing."""
+        if epoch < self._new_epoch - 0.01:
+            self._settled = now + _SETTLING_SECONDS
+        self._new_epoch = min(self._new_epoch, epoch)
+        if now < self._settled:
+            return self._nothing
+        lost, cause = self._new_epoch - self._epoch, self._cause
+        self._cause, self._new_epoch = "", np.inf
+        return self._gap(lost, cause) if lost > 0.002 else self._nothing
+
+    def _gap(self, seconds: float, cause: str) -> Gap:
+        gap = Gap(round(seconds * self.samplerate), cause)
+        self._delivered += gap.frames
+        return gap
+
+    def _lose(self, connection: _Connection, now: float) -> None:
+        self._connection, self._lost_at, self._cause = None, now, "device lost"
+        self._epoch = min(self._epoch, now)
+        self.trouble = f"{self.name!r} has stopped delivering sound. Plug it in again, and rtbss will go on."
+        self._reconnecting = threading.Thread(
+            None, self._reconnect, "rtbss-reconnect", [connection], daemon=True
+        )
+        self._reconnecting.start()
+
+    def _while_gone(self, now: float) -> Audio | Gap:
+        if now - self._lost_at > self._patience:
+            raise Fault(
+                f"{self.name!r} stopped delivering sound and did not come back. Check its cable and driver."
+            )
+        behind = now - self._epoch - self._delivered / self.samplerate
+        return self._gap(behind - 0.1, self._cause) if behind > 0.2 else self._nothing
+
+    def _reconnect(self, dead: _Connection) -> None:
+        """In a thread of its own, because PortAudio can block on a device that has gone."""
+        dead.close()
+        while not self._closing.wait(_RETRY_SECONDS):
+            with suppress(Error):
+                device = find_device(self.name.partition(" (hw:")[0], "input")  # the card's number may change
+                if (device.inputs, device.behind) == (self._device.inputs, self._device.behind):
+                    connection = _Connection(device, self.channels, self.samplerate, self._ring_seconds)
+                    self._connection, self.trouble = connection, ""
+                    return
+
+    def close(self) -> None:
+        self._closing.set()
+        closer = threading.Thread(target=self._close_connection, name="rtbss-close", daemon=True)
+        closer.start()
+        closer.join(3)
+
+    def _close_connection(self) -> None:
+        if self._reconnecting is not None:
+            self._reconnecting.join()
+        if self._connection is not None:
+            self._connection.close()

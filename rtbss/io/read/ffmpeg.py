@@ -1,0 +1,69 @@
+"""Decodes with the ffmpeg program."""
+
+import re
+import shutil
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from rtbss.errors import UsageError
+from rtbss.io.read.pcm import BeyondLimits, read_header, read_samples
+from rtbss.io.read.spool import Spool
+
+_MOST_LOG_BYTES = 1 << 16
+_ERROR = re.compile(rb"\[(?:error|fatal)\]")
+_CAF_HEADER_BYTES = 1 << 16
+_CAF_DATA_OF_UNKNOWN_LENGTH = b"data" + b"\xff" * 8
+
+
+@dataclass(frozen=True)
+class Decoded:
+    samplerate: int
+    samples: Spool
+    is_damaged: bool
+
+
+def is_installed() -> bool:
+    return shutil.which("ffmpeg") is not None
+
+
+def decode(path: Path) -> Decoded | None:
+    """The first audio track, for the caller to close. None if there is no ffmpeg, or it finds no sound."""
+    if not is_installed():
+        return None
+    # Only local files, so that a playlist in disguise cannot make it fetch anything.
+    command = ["ffmpeg", "-nostdin", "-v", "level+warning", "-protocol_whitelist", "file"]
+    command += ["-i", f"file:{path}", "-map", "0:a:0", "-c:a", "pcm_f32le", "-f", "wav", "-"]
+    with (
+        tempfile.TemporaryFile() as log,
+        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log) as ffmpeg,
+    ):
+        assert ffmpeg.stdout is not None
+        try:
+            pcm, _ = read_header(ffmpeg.stdout.read)
+            samples = Spool(read_samples(ffmpeg.stdout.read, pcm))
+            status = ffmpeg.wait()  # 0 after most damage too
+        except BeyondLimits:
+            raise
+        except UsageError:
+            return None
+        finally:
+            ffmpeg.kill()
+        if not len(samples):
+            samples.close()
+            return None
+        log.seek(0)
+        is_damaged = bool(status) or _shows_damage(log.read(_MOST_LOG_BYTES), path)
+        return Decoded(pcm.samplerate, samples, is_damaged)
+
+
+def _shows_damage(log: bytes, path: Path) -> bool:
+    """In a CAF file that states no length, as from a pipe, ffmpeg calls the short last packet corrupt."""
+    return bool(_ERROR.search(log)) or (b"corrupt" in log and not _is_open_ended_caf(path))
+
+
+def _is_open_ended_caf(path: Path) -> bool:
+    with path.open("rb") as file:
+        header = file.read(_CAF_HEADER_BYTES)
+    return header.startswith(b"caff") and _CAF_DATA_OF_UNKNOWN_LENGTH in header

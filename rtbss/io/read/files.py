@@ -1,0 +1,93 @@
+"""Audio files of any common kind, read by slices so that none has to fit in memory."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import numpy as np
+import soxr
+
+from rtbss.errors import UsageError
+from rtbss.io.read.decoders import Decoder
+from rtbss.io.read.pcm import PcmFormat
+from rtbss.io.blocks import Audio
+from rtbss.io.read.slices import Sliceable
+from rtbss.io.read.spool import Spool
+
+_PIECE = 1 << 14
+
+
+class AudioFile:
+    """A slice of frames gives float32 of shape (frames, channels)."""
+
+    def __init__(self, name: str, samplerate: int, parts: Sequence[Sliceable], opened: ExitStack) -> None:
+        """`parts` hold its channels, side by side. A short one is padded with silence."""
+        self.name, self.samplerate = name, samplerate
+        self.warnings: list[str] = []
+        self.picked: list[int] | slice = slice(None)
+        """The channels to give, counted from 0."""
+        self._parts, self._opened = parts, opened
+        self.channels = self[:0].shape[1]
+
+    def __len__(self) -> int:
+        return max(len(part) for part in self._parts)
+
+    def __getitem__(self, frames: slice) -> Audio:
+        start, stop, _ = frames.indices(len(self))
+        slices = [part[start : max(start, stop)] for part in self._parts]
+        padded = [np.pad(audio, ((0, max(stop - start, 0) - len(audio)), (0, 0))) for audio in slices]
+        return np.ascontiguousarray(np.concatenate(padded, axis=1)[:, self.picked])
+
+    def pieces(self) -> Iterator[Audio]:
+        return (self[start : start + _PIECE] for start in range(0, len(self), _PIECE))
+
+    def close(self) -> None:
+        self._opened.close()
+
+
+def open_audio(path: Path, raw: PcmFormat | None = None) -> AudioFile:
+    with ExitStack() as opened:
+        try:
+            decoder = Decoder(path, opened)
+            samplerate, samples = decoder.decode(raw)
+            if not len(samples):
+                raise UsageError("It holds no samples. Check the recording.")
+        except OSError as error:
+            raise UsageError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+        except UsageError as error:
+            raise UsageError(f"Cannot read {path}. {error}") from error
+        file = AudioFile(path.name, samplerate, [samples], opened.pop_all())
+    file.warnings = [f"{path.name} {warning}" for warning in decoder.warnings]
+    return file
+
+
+def open_microphones(paths: Sequence[Path], raw: PcmFormat | None = None) -> AudioFile:
+    """Several files as the channels of one recording, at the highest of their rates."""
+    with ExitStack() as opened:
+        files = [opened.enter_context(closing(open_audio(path, raw))) for path in paths]
+        rate = max(file.samplerate for file in files)
+        parts = [
+            file if file.samplerate == rate else opened.enter_context(closing(Spool(_resampled(file, rate))))
+            for file in files
+        ]
+        joined = AudioFile(", ".join(file.name for file in files), rate, parts, opened.pop_all())
+    for file, part in zip(files, parts, strict=True):
+        joined.warnings += file.warnings
+        if file.samplerate != rate:
+            joined.warnings.append(f"{file.name} is resampled from {file.samplerate} to {rate} Hz.")
+        if short := len(joined) - len(part):
+            joined.warnings.append(f"{file.name} is {short / rate:.3g} s short, and is padded with silence.")
+    return joined
+
+
+def read_at(path: Path, samplerate: int, most_seconds: float) -> Audio:
+    """The start of a file, at that rate."""
+    with closing(open_audio(path)) as file:
+        audio = file[: round(most_seconds * file.samplerate)]
+        return audio if file.samplerate == samplerate else soxr.resample(audio, file.samplerate, samplerate)
+
+
+def _resampled(file: AudioFile, samplerate: int) -> Iterator[Audio]:
+    resampler = soxr.ResampleStream(file.samplerate, samplerate, file.channels)
+    yield from (resampler.resample_chunk(piece) for piece in file.pieces())
+    yield resampler.resample_chunk(file[:0], last=True)

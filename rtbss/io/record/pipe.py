@@ -1,0 +1,89 @@
+"""Standard input and output as streams of sound."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+
+import numpy as np
+
+from rtbss.errors import Fault, UsageError
+from rtbss.io.record import wav
+from rtbss.io.read.prefetch import PrefetchedInput
+from rtbss.io.read.pcm import PcmFormat, read_header, read_samples
+from rtbss.io.blocks import Piece
+
+_SILENCE_FRAMES = 1 << 14
+
+
+class PipeClosed(Fault):
+    """The reader has had enough, which is how a pipeline ends."""
+
+
+def pipe_input(raw: PcmFormat | None, descriptor: int = 0) -> PrefetchedInput:
+    if os.isatty(descriptor):
+        raise UsageError("--input - reads sound from a pipe, and this is a terminal. Pipe a WAV stream in.")
+    read = partial(os.read, descriptor)  # unbuffered: a blocked buffered read would hold up the exit
+    try:
+        pcm, length = (raw, None) if raw else read_header(read)
+    except (UsageError, OSError) as error:
+        raise UsageError(f"Cannot read standard input. {error}") from error
+    pieces = read_samples(read, pcm, length)
+    return PrefetchedInput("standard input", pcm.samplerate, pcm.channels, pieces, paced=False)
+
+
+@contextmanager
+def reserved_stdout() -> Iterator[int]:
+    """A descriptor for standard output. Whatever a plugin prints meanwhile goes to standard error."""
+    try:
+        descriptor = os.dup(1)
+    except OSError as error:
+        raise UsageError(
+            "--output - writes to standard output, which is closed. Pipe it somewhere."
+        ) from error
+    os.dup2(2, 1)
+    try:
+        yield descriptor
+    finally:
+        with suppress(OSError):
+            sys.stdout.flush()
+        os.dup2(descriptor, 1)
+        os.close(descriptor)
+
+
+class PipeOutput:
+    """The outputs as the channels of one stream, aligned with the input. A gap is silence."""
+
+    def __init__(
+        self, descriptor: int, samplerate: int, channels: int, encoding: str, *, headerless: bool
+    ) -> None:
+        if os.isatty(descriptor):
+            raise UsageError(
+                "--output - writes sound, and this is a terminal. Pipe it into a program or a file."
+            )
+        if encoding not in wav.BITS:
+            raise UsageError(f"--output - cannot carry {encoding}. Use --format {' or '.join(wav.BITS)}.")
+        self._descriptor, self._channels, self._encoding = descriptor, channels, encoding
+        self._unsent = b"" if headerless else wav.header(samplerate, channels, encoding, None)
+
+    def write(self, piece: Piece) -> None:
+        if piece.outputs is not None:
+            self._send(wav.encoded(piece.outputs, self._encoding))
+            return
+        for start in range(0, piece.frames, _SILENCE_FRAMES):
+            silence = np.zeros((min(_SILENCE_FRAMES, piece.frames - start), self._channels), np.float32)
+            self._send(wav.encoded(silence, self._encoding))
+
+    def close(self, *, complete: bool = True) -> None:
+        self._send(b"")
+
+    def _send(self, data: bytes) -> None:
+        rest, self._unsent = memoryview(self._unsent + data), b""
+        try:
+            while rest:
+                rest = rest[os.write(self._descriptor, rest) :]
+        except BrokenPipeError as error:
+            raise PipeClosed("The program that read the output has ended.") from error
+        except OSError as error:
+            raise Fault(f"Cannot write to standard output: {error.strerror}. Check where it goes.") from error

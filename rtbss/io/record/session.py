@@ -1,0 +1,202 @@
+"""An output folder: source-N.wav, input.wav, labels and session.json. docs/recordings.md has the format."""
+
+import json
+import os
+import re
+import tempfile
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtbss.errors import Fault, UsageError
+from rtbss.io.record import labels
+from rtbss.io.atomic import replacing
+from rtbss.io.record.flac import write_flac
+from rtbss.io.blocks import Piece
+from rtbss.io.record.wav import BITS, WavWriter
+
+FORMAT = 1
+ENCODINGS = (*BITS, "flac")
+_MOST_GAPS = 10_000
+_AUDIO_NAME = r"(input|source-\d+)\.(wav|flac)"
+_AUDIO_FILE = re.compile(rf"{_AUDIO_NAME}|\.{_AUDIO_NAME}\.\d+\.part")  # a kill can leave a draft
+_RESERVED_BYTES = 1 << 16
+
+
+def recorded_files(folder: Path) -> list[Path]:
+    """The files of a recording that are in the folder."""
+    names = {"session.json", *labels.FILES}
+    return [path for path in folder.glob("*") if path.name in names or _AUDIO_FILE.fullmatch(path.name)]
+
+
+def check_folder(folder: Path, *, overwrite: bool, reading: Sequence[Path] = ()) -> None:
+    """Refuse a folder whose use would destroy something. `reading` are files that the run reads."""
+    try:
+        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        existing = recorded_files(folder)
+    except OSError as error:
+        raise UsageError(f"Cannot use the folder {folder}: {error.strerror}. Choose another.") from error
+    if not nearest.is_dir():
+        raise UsageError(f"{nearest} is a file, and the recording needs a folder. Choose another name.")
+    for path in existing:
+        if path.exists() and any(source.exists() and path.samefile(source) for source in reading):
+            raise UsageError(f"{path} is this run's input, and would be replaced. Choose another folder.")
+    if existing and not overwrite:
+        raise UsageError(f"{folder} already holds a recording. Choose another folder, or add --overwrite.")
+
+
+def unused_folder(wanted: Path) -> Path:
+    """`wanted`, or else the first of wanted-2, wanted-3, ... that does not exist."""
+    path, number = wanted, 1
+    while os.path.lexists(path):
+        number += 1
+        path = wanted.with_name(f"{wanted.name}-{number}")
+    return path
+
+
+def is_complete(folder: Path) -> bool:
+    try:
+        return json.loads((folder / "session.json").read_bytes())["complete"] is True
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
+class Session:
+    """Writes pieces to a folder. Every file stays valid, and as long as the others, whatever happens."""
+
+    def __init__(
+        self,
+        folder: Path,
+        samplerate: int,
+        details: Mapping[str, Any],
+        *,
+        sources: int,
+        input_channels: int = 0,
+        encoding: str = "float",
+        overwrite: bool = False,
+    ) -> None:
+        """`sources` files are made now; a further output gets its file when it first sounds."""
+        check_folder(folder, overwrite=overwrite)
+        self.folder = folder
+        self.frames = 0
+        self.details = details
+        """More for session.json. Any thread may replace it; "names" has the sources' names."""
+        self._samplerate, self._encoding = samplerate, encoding
+        self._gaps: list[dict[str, Any]] = []
+        self._described = 0.0
+        self._sources: list[WavWriter] = []
+        self._input: WavWriter | None = None
+        self._reserve = ExitStack()
+        try:
+            with self._disk():
+                folder.mkdir(parents=True, exist_ok=True)
+                for path in recorded_files(folder):
+                    path.unlink()
+                self._describe(complete=False)
+                if input_channels:
+                    self._input = self._new_file("input", input_channels)
+                self._add_sources(sources)
+                self._labels = labels.Labels(folder, samplerate, self._name_of)
+        except Fault:
+            for file in self._files():
+                file.close()
+            raise
+        self._hold_space()
+
+    def _hold_space(self) -> None:
+        """So that session.json can still be finished on a full disk. With no name, it outlives no crash."""
+        with suppress(OSError):
+            reserve = self._reserve.enter_context(tempfile.TemporaryFile(buffering=0, dir=self.folder))  # noqa: SIM115
+            reserve.write(os.urandom(_RESERVED_BYTES))  # zeros would be compressed away
+
+    @property
+    def sources(self) -> int:
+        return len(self._sources)
+
+    def write(self, piece: Piece) -> None:
+        with self._disk():
+            if piece.input is not None and self._input is not None:
+                self._input.write(piece.input)
+            if piece.outputs is not None:
+                sounding = np.flatnonzero(piece.outputs.any(axis=0))
+                self._add_sources(int(sounding.max(initial=-1)) + 1)
+                for file, output in zip(self._sources, piece.outputs.T, strict=False):
+                    file.write(output[:, None])
+                self._labels.hear(piece.outputs, self.frames)
+            for file in self._files():
+                if file.frames < self.frames + piece.frames:
+                    file.resize(self.frames + piece.frames)
+            if piece.cause:
+                self._note_gap(piece)
+            self.frames += piece.frames
+            if time.monotonic() - self._described > 0.5:
+                self._describe(complete=False)  # also notices a folder that has gone
+
+    def close(self, *, complete: bool = True) -> None:
+        for file in self._files():
+            with suppress(OSError):  # the fault that cut a write short has been raised
+                file.resize(self.frames)
+            file.close()
+        with self._disk():
+            self._reserve.close()
+            self._describe(complete=False)
+            self._labels.close()
+            for file in self._files() if self._encoding == "flac" else ():
+                self._turn_into_flac(file)
+            self._describe(complete=complete)
+
+    def _turn_into_flac(self, file: WavWriter) -> None:
+        """In an order that leaves session.json naming whole files, wherever it is cut off."""
+        if flac := write_flac(wav := file.path):
+            file.path = flac
+            self._describe(complete=False)
+            wav.unlink()
+
+    def _files(self) -> list[WavWriter]:
+        return self._sources if self._input is None else [self._input, *self._sources]
+
+    def _new_file(self, name: str, channels: int) -> WavWriter:
+        # FLAC is unreadable until it is closed, so it is made from a WAV at the end.
+        encoding = "24" if self._encoding == "flac" else self._encoding
+        return WavWriter(self.folder / f"{name}.wav", self._samplerate, channels, encoding)
+
+    def _add_sources(self, count: int) -> None:
+        while len(self._sources) < count:
+            self._sources.append(self._new_file(f"source-{len(self._sources) + 1}", 1))
+            self._sources[-1].resize(self.frames)
+
+    def _name_of(self, source: int) -> str:
+        names = self.details.get("names", ())
+        return str(names[source]) if source < len(names) and names[source].strip() else f"source-{source + 1}"
+
+    def _note_gap(self, piece: Piece) -> None:
+        last = self._gaps[-1] if self._gaps else None
+        if last and last["cause"] == piece.cause and last["frame"] + last["frames"] == self.frames:
+            last["frames"] += piece.frames
+        elif last and len(self._gaps) >= _MOST_GAPS:
+            last.update(frames=self.frames + piece.frames - last["frame"], cause="too many gaps to list")
+        else:
+            self._gaps.append({"frame": self.frames, "frames": piece.frames, "cause": piece.cause})
+
+    def _describe(self, *, complete: bool) -> None:
+        sources = [{"file": file.path.name, "name": self._name_of(k)} for k, file in enumerate(self._sources)]
+        details = {key: value for key, value in self.details.items() if key != "names"}
+        head = {"format": FORMAT, "samplerate": self._samplerate, "frames": self.frames, "complete": complete}
+        text = json.dumps(head | details | {"sources": sources, "gaps": self._gaps}, indent=2)
+        with replacing(self.folder / "session.json") as file:
+            file.write(text.encode() + b"\n")
+        self._described = time.monotonic()
+
+    @contextmanager
+    def _disk(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise Fault(
+                f"Cannot write to {self.folder}: {error.strerror or error}. What was "
+                "written is kept. Free some space, or choose another folder."
+            ) from error
