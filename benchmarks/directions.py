@@ -8,11 +8,11 @@ from scipy.signal import fftconvolve
 
 import rtbss
 from benchmarks.running import live
-from rtbss.dsp.simulation import room_responses
-from rtbss.host.config.arrays import load_array
-from rtbss.host.analysis.doa import Compass
 from rtbss.demo import SAMPLERATE, VOICES, voice
-from rtbss.io.blocks import Piece
+from rtbss.dsp.simulation import room_responses
+from rtbss.host.analysis.doa import DoaTracker
+from rtbss.host.config.arrays import load_array
+from rtbss.io.blocks import Block
 
 _ROOM, _CENTRE = np.array([5.6, 4.3, 2.7]), np.array([2.6, 2.1, 0.9])
 _FRAMES = 8 * SAMPLERATE
@@ -29,12 +29,12 @@ def mixture_from(degrees: NDArray, positions: NDArray, rt60: float, rng: np.rand
     return total.astype(np.float32)
 
 
-def errors(degrees: NDArray, compass: Compass, mixture: NDArray, outputs: NDArray) -> NDArray:
+def errors(degrees: NDArray, doa: DoaTracker, mixture: NDArray, outputs: NDArray) -> NDArray:
     """For each talker, in degrees. An unknown direction counts as 180."""
     for start in range(0, _FRAMES, 500):
-        compass.write(Piece(500, mixture[start : start + 500], outputs[start : start + 500]))
-    compass.close()
-    found = np.array(compass.degrees, float)
+        doa.write(Block(500, mixture[start : start + 500], outputs[start : start + 500]))
+    doa.close()
+    found = np.array(doa.degrees, float)
     pairings = [np.abs((order - degrees + 180) % 360 - 180) for order in (found, found[::-1])]
     return min(np.nan_to_num(pairings, nan=180), key=np.sum)
 
@@ -51,8 +51,8 @@ def main() -> None:
             mixture = mixture_from(degrees, positions, rt60, rng)
             for is_live, misses in found.items():
                 outputs = (live if is_live else rtbss.separate)(mixture, SAMPLERATE, preset="room")
-                compass = Compass(positions, len(positions), SAMPLERATE, follows=is_live)
-                misses.extend(errors(degrees, compass, mixture, outputs))
+                doa = DoaTracker(positions, len(positions), SAMPLERATE, follows=is_live)
+                misses.extend(errors(degrees, doa, mixture, outputs))
         for is_live, misses in found.items():
             path = "live" if is_live else "separate"
             print(f"RT60 {rt60} s, {path}: median {np.median(misses):.1f}, worst {max(misses):.1f} degrees")

@@ -16,13 +16,13 @@ import numpy as np
 from PyQt6 import sip
 from PyQt6.QtCore import QEvent, QEventLoop, QObject, QTimer
 from rtbss.gui.app import application
-from rtbss.gui.plan import DEMO, Origin, Wishes
 from rtbss.gui.model.settings import Settings
 from rtbss.gui.window import Window
 
 from benchmarks.virtual_audio import VirtualAudio
-from rtbss.host.config.presets import load_preset
 from rtbss.demo import SAMPLERATE, demo_scene
+from rtbss.frontend import DEMO, InputSpec, RunOptions
+from rtbss.host.config.presets import load_preset
 
 
 class PaintCounter(QObject):
@@ -47,12 +47,12 @@ def virtual_screen(size: str) -> Iterator[int]:
 
 
 @contextmanager
-def virtual_array(seconds: float) -> Iterator[Origin]:
+def virtual_array(seconds: float) -> Iterator[InputSpec]:
     """One that hears the demo's scene over and over, for at least that long."""
     with VirtualAudio(4, SAMPLERATE) as audio:
         os.environ.update(audio.variables)
         audio.play(np.tile(demo_scene(30).mixture, (int(seconds) // 30 + 3, 1)))
-        yield Origin("device", "pulse")
+        yield InputSpec("device", "pulse")
 
 
 def let_run(seconds: float) -> None:
@@ -74,7 +74,7 @@ def resident_megabytes() -> float:
 
 def measure(window: Window, server: int, seconds: int) -> None:
     counter = PaintCounter()
-    window.lanes.sources[-1].scope.installEventFilter(counter)
+    window.tracks.sources[-1].scope.installEventFilter(counter)
     before, memory = clocks(server), []
     for _ in range(seconds):
         let_run(1)
@@ -110,7 +110,9 @@ def main() -> None:
         app = application()
         size = [int(side) for side in options.size.split("x")]
         settings = Settings(Path(folder), size=size, recordings=folder)
-        window = Window(settings, Wishes(origin, preset=load_preset(options.preset), sources=options.sources))
+        window = Window(
+            settings, RunOptions(origin, preset=load_preset(options.preset), sources=options.sources)
+        )
         window.show()
         while not window.is_settled:
             let_run(0.1)

@@ -9,8 +9,8 @@ from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QApplication
 
 from rtbss.errors import Fault
+from rtbss.frontend import ENDING_SIGNALS, RunOptions
 
-from .plan import Wishes
 from .model.settings import load_settings
 from .model.state import Message
 from .window import Window
@@ -22,13 +22,12 @@ def application() -> QApplication:
     return app
 
 
-def run(wishes: Wishes) -> None:
+def run(overrides: RunOptions) -> None:
     app = application()
     # Before the window starts any sound. Python runs a handler on the window's next frame.
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), lambda *_: QTimer.singleShot(0, lambda: app.exit()))
-    window = Window(load_settings(), wishes)
+    for number in ENDING_SIGNALS:
+        signal.signal(number, lambda *_: QTimer.singleShot(0, lambda: app.exit()))
+    window = Window(load_settings(), overrides)
 
     def report(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
         """Without a hook PyQt aborts, and a recording would end with it."""

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 from PyQt6.QtGui import QAction, QActionGroup
 from PyQt6.QtWidgets import QMenu, QMenuBar, QMessageBox
 
-from .plan import DEMO
+from rtbss.frontend import DEMO
+
 from .model.settings import THEMES
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ _KEYED_SOURCES = 9
 _FIRST_STEPS = """\
 1. Choose a microphone array as the input, or the demo.
 2. Set Sources to the number of talkers, and let them talk for ten seconds.
-3. Put on headphones, press Listen, and press Solo in a lane.
+3. Put on headphones, press Listen, and press Solo in a track.
 4. Press Record to keep each source as a file of its own."""
 
 
@@ -41,8 +42,8 @@ def menu_bar(window: "Window") -> QMenuBar:
     _add(file, "&Quit", "Ctrl+Q", window.close)
 
     _add(sound, "&Start or stop", "F5", window.inputs.run.click)
-    _add(sound, "&Listen", "L", window.listener.listen.click)
-    _add(sound, "Raw &microphone or separated", "M", window.listener.raw.click)
+    _add(sound, "&Listen", "L", window.monitor.listen.click)
+    _add(sound, "Raw &microphone or separated", "M", window.monitor.raw.click)
     _add(sound, "&Record", "R", window.recorder.record.click)
     for title, modifier, switch in (("S&olo", "", "solo"), ("M&ute", "Ctrl+", "mute")):
         sound.addMenu(each := QMenu(title, sound))
@@ -74,5 +75,5 @@ def _add(menu: QMenu, title: str, keys: str, act: Callable[[], object]) -> QActi
 
 
 def _press(window: "Window", index: int, switch: str) -> None:
-    if index < len(window.lanes.sources):
-        getattr(window.lanes.sources[index], switch).click()
+    if index < len(window.tracks.sources):
+        getattr(window.tracks.sources[index], switch).click()

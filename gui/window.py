@@ -8,26 +8,25 @@ from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplicatio
 from PyQt6.QtWidgets import QMainWindow, QStackedWidget
 
 from rtbss.errors import Error
-from rtbss.frontend import Snapshot
+from rtbss.frontend import InputSpec, RunOptions, Snapshot
 
+from .menus import menu_bar
+from .model.commands import EngineCommands
+from .model.controller import Controller
+from .model.settings import Settings, save_settings
+from .model.state import Message
 from .panels.banner import Banner
 from .panels.chain import ChainPanel
 from .panels.channels import ChannelsPanel
-from .model.controller import Controller
-from .model.commands import Desk
 from .panels.input_bar import STARTING, InputBar
-from .panels.tracks import Lanes
-from .panels.readings import LearnedPanel
-from .panels.monitor_bar import ListenBar
-from .menus import menu_bar
-from .plan import Origin, Wishes
+from .panels.monitor_bar import MonitorBar
+from .panels.readings import ReadingsPanel
 from .panels.record_bar import RecordBar
-from .model.settings import Settings, save_settings
-from .model.state import Message
 from .panels.status import StatusBar
-from .widgets.theme import apply_theme, named_theme
+from .panels.tracks import Tracks
 from .panels.welcome import Welcome
 from .widgets.basic import column, holding, row, scrolling
+from .widgets.theme import apply_theme, named_theme
 
 _FRAME_MS = 32
 _FIGURE_SECONDS = 0.25  # numbers that change faster cannot be read
@@ -35,23 +34,25 @@ _SIDE_LETTERS = 45
 
 
 class Window(QMainWindow):
-    def __init__(self, settings: Settings, wishes: Wishes) -> None:
+    def __init__(self, settings: Settings, overrides: RunOptions) -> None:
         super().__init__()
         self.settings = settings
         self.last_faults: list[str] = []
         """Those of closing, which the window could no longer show."""
-        desk = Desk(wishes.over(settings.plan), Path(settings.recordings), settings.presets)
-        self.controller = controller = Controller(desk)
+        commands = EngineCommands(
+            overrides.over(settings.options), Path(settings.recordings), settings.presets
+        )
+        self.controller = controller = Controller(commands)
         self.state = controller.state
         """The state that is on show."""
         self.banner = Banner()
         self.inputs = InputBar(controller)
-        self.listener = ListenBar(controller, settings, self._send_mix)
+        self.monitor = MonitorBar(controller, settings, self._send_mix)
         self.recorder = RecordBar(controller, settings, self.banner)
         self.channels = ChannelsPanel(controller)
         self.chain = ChainPanel(controller, settings.presets)
-        self.learned = LearnedPanel()
-        self.lanes = Lanes(controller, settings, self._send_mix)
+        self.readings = ReadingsPanel()
+        self.tracks = Tracks(controller, settings, self._send_mix)
         self.welcome = Welcome(self.inputs)
         self.status = StatusBar()
         self._pages = QStackedWidget()
@@ -64,8 +65,8 @@ class Window(QMainWindow):
         self._show_state()
 
         names = settings.names
-        controller.send(lambda desk: desk.name(names))
-        controller.send(lambda desk: desk.launch(wishes.params), STARTING)
+        controller.send(lambda commands: commands.name(names))
+        controller.send(EngineCommands.launch, STARTING)
         self._done = 0
         self._frame_time = self._figure_time = time.monotonic()
         self._timer = QTimer(self)
@@ -81,7 +82,7 @@ class Window(QMainWindow):
     def set_theme(self, name: str) -> None:
         self.settings.theme, theme = name, named_theme(name)
         apply_theme(theme, self)
-        for panel in (self.channels, self.learned, self.lanes):
+        for panel in (self.channels, self.readings, self.tracks):
             panel.set_theme(theme)
 
     def dragEnterEvent(self, event: QDragEnterEvent | None) -> None:
@@ -93,9 +94,9 @@ class Window(QMainWindow):
             return
         event.acceptProposedAction()
         if path.endswith(".toml"):
-            self.controller.send(lambda desk: desk.choose(path), "Changing the chain")
+            self.controller.send(lambda commands: commands.choose(path), "Changing the chain")
         else:
-            self.inputs.open(Origin("file", path))
+            self.inputs.open(InputSpec("file", path))
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
         if not self._timer.isActive():
@@ -105,7 +106,7 @@ class Window(QMainWindow):
         self.hide()
         self.controller.close()
         self.last_faults = [message.text for message in self.controller.messages() if message.is_fault]
-        self.settings.plan = self.controller.state.plan
+        self.settings.options = self.controller.state.options
         try:
             save_settings(self.settings)
         except Error as error:
@@ -117,13 +118,13 @@ class Window(QMainWindow):
         self.setMenuBar(menu_bar(self))
         self.setStatusBar(self.status)
         self._pages.addWidget(self.welcome)
-        self._pages.addWidget(self.lanes)
-        sides = column(scrolling(column(self.channels, self.chain, None)), self.learned)
+        self._pages.addWidget(self.tracks)
+        sides = column(scrolling(column(self.channels, self.chain, None)), self.readings)
         sides.setStretch(0, 3)
         sides.setStretch(1, 1)
         side = holding(sides)
         side.setFixedWidth(_SIDE_LETTERS * self.fontMetrics().averageCharWidth())
-        top = row(self.inputs, self.listener, self.recorder)
+        top = row(self.inputs, self.monitor, self.recorder)
         top.setStretch(0, 1)
         top.setStretch(1, 1)
         body = holding(row(side, holding(column(self.banner, self._pages, grow=self._pages))))
@@ -140,8 +141,8 @@ class Window(QMainWindow):
         self.set_theme(self.settings.theme)
 
     def _send_mix(self) -> None:
-        gains, raw = self.lanes.gains(), self.listener.raw.isChecked()
-        self.controller.send(lambda desk: desk.mix(gains, raw))
+        gains, raw = self.tracks.gains(), self.monitor.raw.isChecked()
+        self.controller.send(lambda commands: commands.mix(gains, raw))
 
     def _show_frame(self) -> None:
         now = time.monotonic()
@@ -158,27 +159,27 @@ class Window(QMainWindow):
         snapshot = None if self.state.view is None else self.state.view.snapshot
         if snapshot is not None and not self.isMinimized():
             self.channels.show_frame(snapshot, elapsed)
-            self.lanes.show_frame(snapshot, elapsed)
+            self.tracks.show_frame(snapshot, elapsed)
         if now - self._figure_time >= _FIGURE_SECONDS:
             self._figure_time = now
             self._show_figures(snapshot)
 
     def _show_state(self) -> None:
         self.state = state = self.controller.state
-        for bar in (self.inputs, self.listener, self.recorder):
+        for bar in (self.inputs, self.monitor, self.recorder):
             bar.show_state(state)
-        for panel in (self.channels, self.chain, self.learned, self.lanes):
+        for panel in (self.channels, self.chain, self.readings, self.tracks):
             panel.show_state(state)
-        self._pages.setCurrentWidget(self.welcome if state.view is None else self.lanes)
+        self._pages.setCurrentWidget(self.welcome if state.view is None else self.tracks)
 
     def _show_figures(self, snapshot: Snapshot | None) -> None:
         state, doing = self.state, self.controller.doing
-        self.status.show_status(state, snapshot, doing, raw=self.listener.raw.isChecked())
+        self.status.show_status(state, snapshot, doing, raw=self.monitor.raw.isChecked())
         self.welcome.show_situation(state, doing)
         self.recorder.show_progress(state)
-        self.banner.tend(snapshot.trouble if snapshot is not None and state.running else "")
+        self.banner.tend(snapshot.outage if snapshot is not None and state.running else "")
         if snapshot is not None:
-            for panel in (self.channels, self.learned, self.lanes):
+            for panel in (self.channels, self.readings, self.tracks):
                 panel.show_figures(snapshot)
             if self.is_settled:
                 self.chain.show_figures(state, snapshot)

@@ -13,9 +13,10 @@ from typing import Any, ClassVar, Literal, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from rtbss.audio import Audio
+
 __all__ = ["Audio", "Parameter", "Plugin", "Reading", "Recording", "Setup", "Value"]
 
-Audio: TypeAlias = NDArray[np.float32]
 Value: TypeAlias = bool | int | float | str
 
 

@@ -3,34 +3,35 @@
 import math
 import shutil
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
-from functools import cache
 from pathlib import Path
+from typing import Any
 
 from rtbss import frontend
 from rtbss.errors import Error, UsageError
-from rtbss.frontend import Choice, Engine, Preset
+from rtbss.frontend import Engine, InputSpec, PickedInput, Preset, RunOptions
 from rtbss.plugin import Audio, Value
 
 from . import edits
-from ..plan import Origin, Plan
 from .state import Message, PluginInfo, State
 
 PAST_SECONDS = 30
-_DEMO_SECONDS = 30
-_MOST_MESSAGES = 100
-_demo_scene = cache(frontend.demo_scene)
+_MAX_MESSAGES = 100
+_FOR_ONE_INPUT: dict[str, Any] = dict.fromkeys(("array", "raw", "samplerate"))
 
 
-class Desk:
-    def __init__(self, plan: Plan, recordings: Path, presets: Path) -> None:
-        self.state = State(plan, preset=plan.preset)
-        self.messages: deque[Message] = deque(maxlen=_MOST_MESSAGES)
+class EngineCommands:
+    def __init__(self, options: RunOptions, recordings: Path, presets: Path) -> None:
+        preset = None if options.preset is None else frontend.load_preset(options.preset)
+        self._params = options.params  # from the command line, for the first chain only
+        options = replace(options, preset=preset, params=None, caller="window")
+        self.state = State(replace(options, history=PAST_SECONDS, reconnect=math.inf), preset=preset)
+        self.messages: deque[Message] = deque(maxlen=_MAX_MESSAGES)
         """For the window, at once."""
-        self.outcomes: deque[Message] = deque(maxlen=_MOST_MESSAGES)
+        self.outcomes: deque[Message] = deque(maxlen=_MAX_MESSAGES)
         """For the window, once it can see the state that they speak of."""
         self.free_bytes: int | None = None
         self._recordings, self._presets = recordings, presets
@@ -40,29 +41,27 @@ class Desk:
         self._gains: Sequence[float] = ()
         self._raw = False
         self._names: list[str] = []
-        self._params: Mapping[str, str] = {}  # from the command line, for the first chain only
 
-    def launch(self, params: Mapping[str, str]) -> None:
+    def launch(self) -> None:
         """Look around, and start on the planned input or else on the system's microphone."""
         installed = tuple(frontend.plugin_names())
         self.state = replace(self.state, installed=installed, plugins={n: _info(n) for n in installed})
         self._meet(self.state.preset)
-        self._params = params
         self._list_presets()
         self._list_devices()
-        plan = self.state.plan
+        options = self.state.options
         microphones = sorted(
             (d for d in self.state.devices if d.inputs), key=lambda d: not d.is_default_input
         )
-        if plan.origin is None and microphones:
-            plan = replace(plan, origin=Origin("device", microphones[0].name))
-        if plan.origin is not None:
-            self._switch(plan)
+        if options.input is None and microphones:
+            options = replace(options, input=InputSpec("device", microphones[0].name))
+        if options.input is not None:
+            self._switch(options)
 
     def start(self) -> None:
         if self._engine is None:
             self._list_devices()
-            self._switch(self.state.plan)
+            self._switch(self.state.options)
 
     def stop(self) -> None:
         if (engine := self._engine) is None:
@@ -71,32 +70,32 @@ class Desk:
             self.stop_recording()
         finally:
             self._engine = None
-            self.state = replace(self.state, running=False, listening=False, recording=None)
+            self.state = replace(self.state, running=False, monitoring=False, recording=None)
             engine.close()
 
-    def open(self, origin: Origin) -> None:
-        if origin != self.state.plan.origin or self._engine is None:
-            self._switch(replace(self.state.plan, origin=origin, channels=None))
+    def open(self, origin: InputSpec) -> None:
+        if origin != self.state.options.input or self._engine is None:
+            self._switch(replace(self.state.options, input=origin, channels=None, **_FOR_ONE_INPUT))
 
     def pick(self, channels: Sequence[int]) -> None:
         if not channels:
             raise UsageError("At least one channel is needed. Tick another first.")
-        self._switch(replace(self.state.plan, channels=tuple(channels)))
+        self._switch(replace(self.state.options, channels=tuple(channels)))
 
     def rescan(self) -> None:
         """PortAudio sees new devices only while none is open, so any that is open is closed for a moment."""
         state = self.state
-        on_device = state.running and state.plan.origin is not None and state.plan.origin.kind == "device"
+        on_device = state.running and state.options.input is not None and state.options.input.kind == "device"
         if on_device:
             self._refuse_while_recording()
             self.stop()
-        elif state.listening:
-            self.listen(None)
+        elif state.monitoring:
+            self.monitor(None)
         self._list_devices()
         if on_device:
             self.start()
-        if state.listening:
-            self.listen(self._output)
+        if state.monitoring:
+            self.monitor(self._output)
         self._say(f"Found {sum(device.inputs > 0 for device in self.state.devices)} input device(s).")
 
     def choose(self, preset: str | None) -> None:
@@ -104,50 +103,50 @@ class Desk:
         if preset is not None:
             self._announce_code(frontend.preview_preset(preset))  # before loading runs it
         self._change(
-            replace(self.state.plan, preset=None if preset is None else frontend.load_preset(preset))
+            replace(self.state.options, preset=None if preset is None else frontend.load_preset(preset))
         )
 
     def set_sources(self, sources: int | str) -> None:
-        self._change(replace(self.state.plan, sources=sources))
+        self._change(replace(self.state.options, sources=sources))
 
     def edit(self, change: Callable[[Preset], Preset]) -> None:
         preset = edits.marked(change(self._preset()))
         if self._engine is not None:
-            self._engine.change(preset, self.state.plan.sources)
-        self._show_chain(replace(self.state.plan, preset=edits.thawed(preset)), preset)
+            self._engine.change(preset, self._engine.chain.setup.sources or "auto")
+        self._show_chain(replace(self.state.options, preset=edits.without_freeze(preset)), preset)
 
     def set(self, key: str, value: Value, *, live: bool) -> None:
         if self._engine is None or not live:
             self.edit(lambda preset: preset.with_params({key: value}))
             return
-        plan, before = self.state.plan, edits.thawed(self._preset())
+        options, before = self.state.options, edits.without_freeze(self._preset())
         self._engine.set(key, value)
         preset = replace(self._engine.chain.preset, name=before.name)
-        if edits.thawed(preset) != before:
-            plan = replace(plan, preset=edits.marked(edits.thawed(preset)))
-        self._show_chain(plan, preset)
+        if edits.without_freeze(preset) != before:
+            options = replace(options, preset=edits.marked(edits.without_freeze(preset)))
+        self._show_chain(options, preset)
 
     def press(self, key: str) -> None:
         self._running().set(key)
 
     def bypass(self, step_id: str, bypassed: bool) -> None:
         self._running().bypass(step_id, bypassed)
-        self._show_chain(self.state.plan, self.state.preset)
+        self._show_chain(self.state.options, self.state.preset)
 
     def save_preset(self, path: Path) -> None:
         preset = replace(self._preset(), name=path.stem)
-        frontend.save_preset(edits.thawed(preset), path)
-        self._show_chain(replace(self.state.plan, preset=edits.thawed(preset)), preset)
+        frontend.save_preset(edits.without_freeze(preset), path)
+        self._show_chain(replace(self.state.options, preset=edits.without_freeze(preset)), preset)
         self._list_presets()
         self._say(f"The preset is saved as {path}.")
 
-    def listen(self, output: str | None) -> None:
+    def monitor(self, output: str | None) -> None:
         engine = self._running()
         self._output = output or self._output
         try:
-            engine.listen(output)
+            engine.monitor(output)
         finally:
-            self.state = replace(self.state, listening=engine.is_listening)
+            self.state = replace(self.state, monitoring=engine.is_monitoring)
 
     def mix(self, gains: Sequence[float], raw: bool) -> None:
         self._gains, self._raw = gains, raw
@@ -174,8 +173,7 @@ class Desk:
         self.state = replace(self.state, recording=None)
         self._engine.stop_recording()
         self._say(f"The recording is in {session.folder}.")
-        for notice in self._engine.notices():
-            self._say(notice, is_fault=self._engine.error is not None)
+        self._report(self._engine)
 
     def tend(self) -> None:
         """Notice what has happened by itself."""
@@ -184,87 +182,74 @@ class Desk:
             self.free_bytes = shutil.disk_usage(next(path for path in folders if path.exists())).free
         if (engine := self._engine) is None:
             return
-        # In this order, so that whatever has stopped has also been reported.
-        listening, recording = engine.is_listening, engine.recording
-        notices, trouble = engine.notices(), engine.source.trouble
-        is_hurt = (listening, recording) != (self.state.listening, self.state.recording)
-        if is_hurt:
-            self.state = replace(self.state, listening=listening, recording=recording)
-        for notice in notices:
-            if notice != trouble:  # that is shown for as long as it lasts
-                self._say(notice, is_fault=is_hurt or notice == str(engine.error))
+        monitoring, recording = engine.is_monitoring, engine.recording
+        if (monitoring, recording) != (self.state.monitoring, self.state.recording):
+            self.state = replace(self.state, monitoring=monitoring, recording=recording)
+        self._report(engine)
         if engine.wait(0):
             self._say("The input has ended. Press Start to play it again.")
             self.stop()
             if engine.error is not None:
                 self._say(str(engine.error), is_fault=True)
 
-    def _switch(self, plan: Plan) -> None:
-        """Run a plan with a new engine. If that is refused, go back to the one that ran."""
+    def _switch(self, options: RunOptions) -> None:
+        """Run a options with a new engine. If that is refused, go back to the one that ran."""
         self._refuse_while_recording()
         before = self.state
-        if not before.running:  # keep the plan even if it fails, for the user to mend
-            self.state = replace(before, plan=plan, view=None, channels=0, picked=())
-        choice = _choice(plan)
+        if not before.running:  # keep the options even if it fails, for the user to mend
+            self.state = replace(before, options=options, view=None, channels=0, picked=())
+        picked = _pick(options)
         self.stop()
         try:
-            self._run(plan, choice)
+            self._run(options, picked)
         except Error:
             if before.running:
                 with suppress(Error):
-                    self._run(before.plan, _choice(before.plan))
+                    self._run(before.options, _pick(before.options))
             raise
         finally:
-            origin = self.state.plan.origin
-            could_howl = origin is not None and origin.kind == "device" and origin != before.plan.origin
-            if before.listening and self._engine is not None and not could_howl:
-                self.listen(self._output)
+            origin = self.state.options.input
+            could_howl = origin is not None and origin.kind == "device" and origin != before.options.input
+            if before.monitoring and self._engine is not None and not could_howl:
+                self.monitor(self._output)
 
-    def _run(self, plan: Plan, choice: Choice) -> None:
-        source, params, self._params = choice.source, self._params, {}
-        if plan.origin is not None and plan.origin.kind == "device":
-            plan = replace(plan, origin=Origin("device", source.name))  # in full, if a part was given
+    def _run(self, options: RunOptions, picked: PickedInput) -> None:
+        input, params, self._params = picked.input, self._params, None
+        if options.input is not None and options.input.kind == "device":
+            options = replace(options, input=InputSpec("device", input.name))  # in full, if a part was given
+        # A model and examples belong to the chain that the command line asked for.
+        later = replace(options, model=None, examples={})
         self.state = replace(
-            self.state, plan=plan, view=None, channels=source.channels, picked=tuple(choice.channels)
+            self.state, options=later, view=None, channels=input.channels, picked=tuple(picked.channels)
         )
-        try:
-            setup = frontend.checked_setup(source.samplerate, len(choice.channels), plan.sources)
-            preset = frontend.choose_preset(plan.preset, setup, params, choice.sample)
-        except Error:
-            source.close()
-            raise
-        engine = Engine(
-            source,
-            preset,
-            plan.sources,
-            channels=choice.channels,
-            positions=choice.positions,
-            history=PAST_SECONDS,
-        )
-        self._engine, self._sample = engine, choice.sample
+        engine = frontend.build_engine(replace(options, params=params), picked)
+        self._engine, self._sample, preset = engine, picked.sample, engine.chain.preset
         engine.mix(self._gains, raw=self._raw)
         engine.describe(names=self._names)
         engine.start()
-        self.state = replace(self.state, view=engine, running=True, samplerate=source.samplerate)
-        self._show_chain(replace(plan, preset=edits.marked(edits.thawed(preset))) if params else plan, preset)
-        for remark in choice.remarks:
-            self._say(remark)
+        self.state = replace(self.state, view=engine, running=True, samplerate=input.samplerate)
+        edited = edits.marked(edits.without_freeze(preset))
+        self._show_chain(replace(later, preset=edited) if params else later, preset)
+        self._report(engine)
 
-    def _change(self, plan: Plan) -> None:
+    def _change(self, options: RunOptions) -> None:
         if (engine := self._engine) is None:
-            has_failed = self.state.view is None and plan.origin is not None
-            self._show_chain(plan, plan.preset)
-            if has_failed:  # this may be the cure
+            has_failed = self.state.view is None and options.input is not None
+            self._show_chain(
+                options, None if options.preset is None else frontend.load_preset(options.preset)
+            )
+            if has_failed:  # this may be the remedy
                 self.start()
             return
-        setup = frontend.checked_setup(engine.source.samplerate, len(engine.channels), plan.sources)
-        preset = frontend.choose_preset(plan.preset, setup, None, self._sample)
-        engine.change(preset, plan.sources)
-        self._show_chain(plan, preset)
+        preset, setup = frontend.choose_chain(
+            options, engine.input.samplerate, len(engine.channels), self._sample
+        )
+        engine.change(preset, setup.sources or "auto")
+        self._show_chain(options, preset)
 
-    def _show_chain(self, plan: Plan, preset: Preset | None) -> None:
+    def _show_chain(self, options: RunOptions, preset: Preset | None) -> None:
         self._meet(preset)
-        self.state = replace(self.state, plan=plan, preset=preset)
+        self.state = replace(self.state, options=options, preset=preset)
         if (engine := self._engine) is not None:
             self.state = replace(self.state, outputs=engine.chain.outputs, bypassed=engine.bypassed)
 
@@ -277,7 +262,7 @@ class Desk:
             self._announce_code(preset)
 
     def _announce_code(self, preset: Preset) -> None:
-        self.messages.extend(Message(notice) for notice in frontend.notices(preset))
+        self.messages.extend(Message(notice) for notice in frontend.code_warnings(preset))
 
     def _preset(self) -> Preset:
         if self.state.preset is None:
@@ -303,23 +288,19 @@ class Desk:
         own = {str(path): f"Your preset in {path}" for path in sorted(self._presets.glob("*.toml"))}
         self.state = replace(self.state, presets=frontend.built_in_descriptions() | own)
 
+    def _report(self, engine: Engine) -> None:
+        for event in engine.events.take():
+            if event.kind != "device-lost":  # that is shown for as long as it lasts
+                self._say(event.text, is_fault=event.is_fault)
+
     def _say(self, text: str, *, is_fault: bool = False) -> None:
         self.outcomes.append(Message(text, is_fault))
 
 
-def _choice(plan: Plan) -> Choice:
-    channels = None if plan.channels is None else list(plan.channels)
-    if plan.origin is None:
+def _pick(options: RunOptions) -> PickedInput:
+    if options.input is None:
         raise UsageError("There is no input. Choose a device, a file or the demo.")
-    if plan.origin.kind == "device":
-        return frontend.from_device(plan.origin.name, channels, None, patience=math.inf)
-    if plan.origin.kind == "file":
-        return frontend.from_file(Path(plan.origin.name), channels)
-    choice = frontend.from_demo(_demo_scene(_DEMO_SECONDS), looped=True)
-    picked = frontend.checked_channels(channels, choice.source.channels, "The demo")
-    return replace(
-        choice, channels=picked, positions=None if choice.positions is None else choice.positions[picked]
-    )
+    return frontend.pick_input(options)
 
 
 def _info(name: str) -> PluginInfo:

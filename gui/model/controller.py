@@ -8,25 +8,25 @@ from queue import Empty, SimpleQueue
 
 from rtbss.errors import Error
 
-from .commands import Desk
+from .commands import EngineCommands
 from .state import Message, State
 
-Command = Callable[[Desk], object]
+Command = Callable[[EngineCommands], object]
 _TEND_SECONDS = 0.1
 
 
 class Controller:
     """Its methods are for the window's thread. Only `close` waits."""
 
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, commands: EngineCommands) -> None:
         self.doing = ""
         """What is taking time just now, in words for the user."""
         self.done = 0
         """How many commands have been carried out or refused."""
-        self._desk = desk
-        self._commands: SimpleQueue[tuple[Command, str] | None] = SimpleQueue()
+        self._commands = commands
+        self._queue: SimpleQueue[tuple[Command, str] | None] = SimpleQueue()
         self._sent = 0
-        self._state = desk.state
+        self._state = commands.state
         self._thread = threading.Thread(target=self._serve, name="rtbss-controller", daemon=True)
         self._thread.start()
 
@@ -36,7 +36,7 @@ class Controller:
 
     @property
     def free_bytes(self) -> int | None:
-        return self._desk.free_bytes
+        return self._commands.free_bytes
 
     @property
     def is_idle(self) -> bool:
@@ -45,39 +45,39 @@ class Controller:
 
     def send(self, command: Command, doing: str = "") -> None:
         self._sent += 1
-        self._commands.put((command, doing))
+        self._queue.put((command, doing))
 
     def messages(self) -> list[Message]:
         """Those since the last call. Read `done` before them and `state` after, and the three agree."""
-        waiting = self._desk.messages
+        waiting = self._commands.messages
         return [waiting.popleft() for _ in range(len(waiting))]
 
     def close(self) -> None:
         """Finish the commands that were sent, and then the files."""
-        self.send(Desk.stop)
-        self._commands.put(None)
+        self.send(EngineCommands.stop)
+        self._queue.put(None)
         self._thread.join()
 
     def _serve(self) -> None:
         while True:
             with suppress(Empty):
-                if (entry := self._commands.get(timeout=_TEND_SECONDS)) is None:
+                if (entry := self._queue.get(timeout=_TEND_SECONDS)) is None:
                     return
                 command, self.doing = entry
                 self._attempt(command)
                 self.doing = ""
                 self.done += 1
-            self._attempt(Desk.tend)
+            self._attempt(EngineCommands.tend)
 
     def _attempt(self, command: Command) -> None:
-        desk = self._desk
+        commands = self._commands
         try:
-            command(desk)
+            command(commands)
         except Error as error:
-            desk.outcomes.append(Message(str(error), is_fault=True))
+            commands.outcomes.append(Message(str(error), is_fault=True))
         except Exception as error:  # this thread must live on to finish a recording
             traceback.print_exc()
-            desk.outcomes.append(Message(f"rtbss failed: {error!r}. Report this.", is_fault=True))
-        self._state = desk.state
-        desk.messages.extend(desk.outcomes)
-        desk.outcomes.clear()
+            commands.outcomes.append(Message(f"rtbss failed: {error!r}. Report this.", is_fault=True))
+        self._state = commands.state
+        commands.messages.extend(commands.outcomes)
+        commands.outcomes.clear()

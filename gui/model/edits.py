@@ -36,7 +36,7 @@ def marked(preset: Preset) -> Preset:
     return replace(preset, name=preset.name.removesuffix(_MARK) + _MARK)
 
 
-def thawed(preset: Preset) -> Preset:
+def without_freeze(preset: Preset) -> Preset:
     """For a later start: a separator that is frozen before it has learned would never separate."""
     steps = (
         replace(step, params={name: value for name, value in step.params.items() if name != "freeze"})

@@ -10,10 +10,17 @@ from typing import Any
 import platformdirs
 
 from rtbss.errors import Error, Fault
-from rtbss.frontend import MAX_SOURCES, load_preset, parse_channels, replacing, save_preset
+from rtbss.frontend import (
+    MAX_SOURCES,
+    InputSpec,
+    RunOptions,
+    load_preset,
+    parse_channels,
+    replacing,
+    save_preset,
+)
 
-from .edits import thawed
-from ..plan import Origin, Plan
+from .edits import without_freeze
 
 FORMAT = 1
 THEMES = ("system", "light", "dark")
@@ -23,7 +30,7 @@ _FILE, _CHAIN_FILE = "window.json", "window-chain.toml"
 @dataclass
 class Settings:
     folder: Path = field(default_factory=lambda: platformdirs.user_config_path("rtbss"))
-    plan: Plan = field(default_factory=Plan)
+    options: RunOptions = field(default_factory=RunOptions)
     output: str = "default"
     recordings: str = field(default_factory=lambda: str(platformdirs.user_music_path() / "rtbss"))
     past: bool = False
@@ -55,7 +62,7 @@ _OWN: dict[str, Callable[[Any], bool]] = {
     "theme": lambda value: value in THEMES,
     "size": lambda value: _is_list(value, lambda n: type(n) is int and 0 < n < 1 << 15) and len(value) == 2,
 }
-_OF_PLAN: dict[str, Callable[[Any], bool]] = {
+_OF_OPTIONS: dict[str, Callable[[Any], bool]] = {
     "input": lambda v: _is_list(v, _is_text) and len(v) == 2 and v[0] in ("device", "file", "demo"),
     "channels": _is_text,
     "preset": _is_text,
@@ -78,41 +85,44 @@ def load_settings(folder: Path | None = None) -> Settings:
             complaint += f" The file is kept as {path.replace(path.with_suffix('.bak')).name}."
         settings.complaints.append(complaint)
         return settings
-    given = {key: table[key] for key in _OWN | _OF_PLAN if table.get(key) is not None}
-    usable = {key: value for key, value in given.items() if (_OWN | _OF_PLAN)[key](value)}
+    given = {key: table[key] for key in _OWN | _OF_OPTIONS if table.get(key) is not None}
+    usable = {key: value for key, value in given.items() if (_OWN | _OF_OPTIONS)[key](value)}
     if broken := sorted(given.keys() - usable.keys()):
         settings.complaints.append(f"Bad values in {path} are back at their defaults: {', '.join(broken)}.")
     settings = replace(settings, **{key: value for key, value in usable.items() if key in _OWN})
-    settings.plan = _plan(usable, settings)
+    settings.options = _options(usable, settings)
     return settings
 
 
-def _plan(table: dict[str, Any], settings: Settings) -> Plan:
-    plan = Plan(Origin(*table["input"]) if "input" in table else None, sources=table.get("sources", 2))
+def _options(table: dict[str, Any], settings: Settings) -> RunOptions:
+    options = RunOptions(
+        InputSpec(*table["input"]) if "input" in table else None, sources=table.get("sources")
+    )
     try:
         if "channels" in table:
-            plan = replace(plan, channels=tuple(parse_channels(table["channels"])))
+            options = replace(options, channels=tuple(parse_channels(table["channels"])))
         if "preset" in table:
             preset = load_preset(settings.folder / _CHAIN_FILE)
-            plan = replace(plan, preset=replace(preset, name=table["preset"]))
+            options = replace(options, preset=replace(preset, name=table["preset"]))
     except Error as error:
         settings.complaints.append(f"Last time's setup is not restored in full. {error}")
-    return plan
+    return options
 
 
 def save_settings(settings: Settings) -> None:
-    plan = settings.plan
+    options = settings.options
+    preset = None if options.preset is None else load_preset(options.preset)
     table = {"format": FORMAT} | {key: getattr(settings, key) for key in _OWN}
     table |= {
-        "input": plan.origin and [plan.origin.kind, plan.origin.name],
-        "channels": plan.channels and ",".join(str(channel + 1) for channel in plan.channels),
-        "preset": plan.preset and plan.preset.name,
-        "sources": plan.sources,
+        "input": options.input and [options.input.kind, options.input.name],
+        "channels": options.channels and ",".join(str(channel + 1) for channel in options.channels),
+        "preset": preset and preset.name,
+        "sources": options.sources,
     }
     try:
         settings.folder.mkdir(parents=True, exist_ok=True)
-        if plan.preset is not None:
-            save_preset(thawed(plan.preset), settings.folder / _CHAIN_FILE)
+        if preset is not None:
+            save_preset(without_freeze(preset), settings.folder / _CHAIN_FILE)
         with replacing(settings.folder / _FILE) as file:
             file.write(json.dumps(table, indent=2).encode() + b"\n")
     except OSError as error:

@@ -5,10 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
-from rtbss.frontend import Device, Piece, Preset, Session, Snapshot
+from rtbss.frontend import Block, Device, Preset, RunOptions, Session, Snapshot
 from rtbss.plugin import Parameter
-
-from ..plan import Plan
 
 
 class View(Protocol):
@@ -17,7 +15,7 @@ class View(Protocol):
     @property
     def snapshot(self) -> Snapshot: ...
 
-    def recent(self, since: int = 0) -> list[tuple[int, Piece]]: ...
+    def recent(self, since: int = 0) -> list[tuple[int, Block]]: ...
 
 
 @dataclass(frozen=True)
@@ -34,19 +32,20 @@ class Message:
 
 @dataclass(frozen=True)
 class State:
-    plan: Plan
+    options: RunOptions
+    """Its preset is a loaded one, or None."""
     view: View | None = None
     """Of the engine that runs, or that ran last."""
     running: bool = False
     preset: Preset | None = None
-    """The chain as it runs, also where the plan leaves the choice to rtbss."""
+    """The chain as it runs, also where the options leaves the choice to rtbss."""
     samplerate: int = 0
     channels: int = 0
     picked: tuple[int, ...] = ()
     outputs: int = 0
     bypassed: frozenset[str] = frozenset()
     """The ids of the plugins that the user has bypassed."""
-    listening: bool = False
+    monitoring: bool = False
     recording: Session | None = None
     last_recording: Path | None = None
     devices: tuple[Device, ...] = ()

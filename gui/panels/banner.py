@@ -8,8 +8,8 @@ from ..model.state import Message
 from ..widgets.basic import Card, button, label, row
 
 _NOTICE_SECONDS = 12
-_MOST_KEPT = 20
-_MOST_LETTERS = 600
+_MAX_KEPT = 20
+_MAX_LETTERS = 600
 
 
 class Banner(Card):
@@ -17,7 +17,7 @@ class Banner(Card):
         super().__init__()
         self.waiting: dict[Message, float] = {}
         """With the time at which each came, oldest first."""
-        self._trouble = ""
+        self._outage = ""
         self._shown: Message | None = None
         self.text = label(wrap=True)
         self.text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
@@ -30,15 +30,15 @@ class Banner(Card):
     def post(self, message: Message) -> None:
         self.waiting.pop(message, None)
         self.waiting[message] = time.monotonic()
-        if len(self.waiting) > _MOST_KEPT:
+        if len(self.waiting) > _MAX_KEPT:
             del self.waiting[min(self.waiting, key=lambda each: each.is_fault)]
         self._refresh()
 
-    def tend(self, trouble: str) -> None:
-        """`trouble` is shown above all else, for as long as it lasts."""
+    def tend(self, outage: str) -> None:
+        """`outage` is shown above all else, for as long as it lasts."""
         oldest = time.monotonic() - _NOTICE_SECONDS
         self.waiting = {each: came for each, came in self.waiting.items() if each.is_fault or came > oldest}
-        self._trouble = trouble
+        self._outage = outage
         self._refresh()
 
     def _drop(self) -> None:
@@ -48,17 +48,17 @@ class Banner(Card):
 
     def _refresh(self) -> None:
         latest = max(reversed(self.waiting), key=lambda each: each.is_fault, default=None)
-        shown = Message(self._trouble, is_fault=True) if self._trouble else latest
+        shown = Message(self._outage, is_fault=True) if self._outage else latest
         others = len(self.waiting) - (shown in self.waiting)
         self._more.setText(f"{others} more" if others else "")
-        self.dismiss.setEnabled(not self._trouble)
+        self.dismiss.setEnabled(not self._outage)
         if shown == self._shown:
             return
         self._shown = shown
         self.setVisible(shown is not None)
         if shown is not None:
-            half = _MOST_LETTERS // 2  # the cause is at the start and the cure at the end
-            is_long = len(shown.text) > _MOST_LETTERS
+            half = _MAX_LETTERS // 2  # the cause is at the start and the remedy at the end
+            is_long = len(shown.text) > _MAX_LETTERS
             self.text.setText(f"{shown.text[:half]}…{shown.text[-half:]}" if is_long else shown.text)
             self.setProperty("role", "fault" if shown.is_fault else "notice")
             if style := self.style():

@@ -6,13 +6,13 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QFileDialog, QGridLayout, QMenu, QWidget
 
-from rtbss.frontend import Snapshot
+from rtbss.frontend import Snapshot, load_preset
 
 from ..model import edits
 from ..model.controller import Controller
-from .plugin_card import CHANGING, PluginCard
 from ..model.state import State
 from ..widgets.basic import Card, button, column, combo, discard, fill, label, plain_caption, plain_tip, row
+from .plugin_card import CHANGING, PluginCard
 
 _OFFERED_SOURCES = 8
 _AUTOMATIC, _AS_IT_IS = 0, 1  # in the list of presets, where the rest are names and paths
@@ -45,9 +45,10 @@ class ChainPanel(QWidget):
         self.setLayout(column(top, self._stack, row(self.add, self.save)))
 
     def show_state(self, state: State) -> None:
-        counts = sorted({*range(1, _OFFERED_SOURCES + 1), state.plan.sources} - {"auto"})
+        wanted = state.options.sources or 2
+        counts = sorted({*range(1, _OFFERED_SOURCES + 1), wanted} - {"auto"})
         offers = [(str(count), count, "") for count in counts]
-        fill(self.sources, [*offers, ("Count them", "auto", "If the preset can.")], state.plan.sources)
+        fill(self.sources, [*offers, ("Count them", "auto", "If the preset can.")], wanted)
         self._show_presets(state)
         if state.plugins:  # their descriptions take a moment to load
             self._show_cards(state)
@@ -77,7 +78,7 @@ class ChainPanel(QWidget):
         dialog.open()
 
     def _show_presets(self, state: State) -> None:
-        chosen = state.plan.preset
+        chosen = None if state.options.preset is None else load_preset(state.options.preset)
         automatic = f"Automatic: {state.preset.name}" if state.preset and chosen is None else "Automatic"
         items: list[tuple[str, object, str]] = [(automatic, _AUTOMATIC, "Pick by the channels and sources.")]
         items += [(Path(key).stem, key, description) for key, description in state.presets.items()]
@@ -109,14 +110,16 @@ class ChainPanel(QWidget):
 
     def _choose(self, key: object) -> None:
         if key != _AS_IT_IS:
-            self._controller.send(lambda desk: desk.choose(key if isinstance(key, str) else None), CHANGING)
+            self._controller.send(
+                lambda commands: commands.choose(key if isinstance(key, str) else None), CHANGING
+            )
 
     def _set_sources(self, count: object) -> None:
         sources = count if isinstance(count, int) else "auto"
-        self._controller.send(lambda desk: desk.set_sources(sources), CHANGING)
+        self._controller.send(lambda commands: commands.set_sources(sources), CHANGING)
 
     def _offer(self) -> None:
         self.menu.popup(self.add.mapToGlobal(self.add.rect().bottomLeft()))
 
     def _add(self, plugin: str) -> None:
-        self._controller.send(lambda desk: desk.edit(partial(edits.added, plugin=plugin)), CHANGING)
+        self._controller.send(lambda commands: commands.edit(partial(edits.added, plugin=plugin)), CHANGING)

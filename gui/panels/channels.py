@@ -2,13 +2,13 @@
 
 from PyQt6.QtWidgets import QCheckBox, QLineEdit, QWidget
 
-from rtbss.frontend import Snapshot, parse_channels
+from rtbss.frontend import ChannelState, Snapshot, parse_channels
 
 from ..model.controller import Controller
-from ..widgets.meters import Meter
 from ..model.state import State
-from ..widgets.theme import DARK, Theme
 from ..widgets.basic import Card, column, described, discard, label, row
+from ..widgets.meters import Meter
+from ..widgets.theme import DARK, Theme
 
 
 class ChannelRow(QWidget):
@@ -21,11 +21,9 @@ class ChannelRow(QWidget):
         self.mark.hide()
         self.setLayout(row(self.used, self.meter, self.mark, grow=self.meter))
 
-    def show_health(self, state: str) -> None:
-        if state.startswith("copy of "):
-            state = f"copy of {int(state.split()[-1]) + 1}"
-        self.mark.setText(state)
-        self.mark.setVisible(bool(state))
+    def show_health(self, state: ChannelState) -> None:
+        self.mark.setText(f"copy of {state.original + 1}" if state.fault == "copy" else state.fault)
+        self.mark.setVisible(bool(state.fault))
 
 
 class ChannelsPanel(Card):
@@ -59,10 +57,10 @@ class ChannelsPanel(Card):
         if not self.typed.hasFocus():
             self.typed.setText(_written(state.picked))
         self.typed.setEnabled(state.recording is None)
-        self.setVisible(state.plan.origin is not None)
+        self.setVisible(state.options.input is not None)
 
     def show_frame(self, snapshot: Snapshot, elapsed: float) -> None:
-        sounding = self._running and not snapshot.trouble
+        sounding = self._running and not snapshot.outage
         for each, peak, rms in zip(self.rows, snapshot.channels.peak, snapshot.channels.rms, strict=False):
             each.meter.show_levels(sounding * float(peak), sounding * float(rms), elapsed)
 
@@ -72,12 +70,12 @@ class ChannelsPanel(Card):
 
     def _pick_ticked(self) -> None:
         picked = [index for index, each in enumerate(self.rows) if each.used.isChecked()]
-        self._controller.send(lambda desk: desk.pick(picked), "Changing the channels")
+        self._controller.send(lambda commands: commands.pick(picked), "Changing the channels")
 
     def _pick_typed(self) -> None:
         text = self.typed.text()
         self.typed.clearFocus()
-        self._controller.send(lambda desk: desk.pick(parse_channels(text)), "Changing the channels")
+        self._controller.send(lambda commands: commands.pick(parse_channels(text)), "Changing the channels")
 
 
 def _written(picked: tuple[int, ...]) -> str:

@@ -2,9 +2,10 @@
 
 from PyQt6.QtWidgets import QFileDialog
 
+from rtbss.frontend import DEMO, InputSpec
+
+from ..model.commands import EngineCommands
 from ..model.controller import Controller
-from ..model.commands import Desk
-from ..plan import DEMO, Origin
 from ..model.state import State
 from ..widgets.basic import Card, button, combo, fill, label, row
 
@@ -22,8 +23,8 @@ class InputBar(Card):
         self.hold(row(label("Input", "heading"), self.choice, self.run, grow=self.choice), margin=6)
 
     def show_state(self, state: State) -> None:
-        current = state.plan.origin
-        tips = {Origin("device", device.name): device.api for device in state.devices if device.inputs}
+        current = state.options.input
+        tips = {InputSpec("device", device.name): device.api for device in state.devices if device.inputs}
         tips[DEMO] = "Four microphones in a simulated room."
         items: list[tuple[str, object, str]] = [(origin.title, origin, tip) for origin, tip in tips.items()]
         if current is not None and current not in tips:
@@ -36,18 +37,18 @@ class InputBar(Card):
         self.run.setText("Stop" if state.running else "Start")
         self.run.setEnabled(current is not None)
 
-    def open(self, origin: Origin) -> None:
-        self._controller.send(lambda desk: desk.open(origin), STARTING)
+    def open(self, origin: InputSpec) -> None:
+        self._controller.send(lambda commands: commands.open(origin), STARTING)
 
     def ask_for_file(self) -> None:
         if path := QFileDialog.getOpenFileName(self, "Open a recording", "", _FILTER)[0]:
-            self.open(Origin("file", path))
+            self.open(InputSpec("file", path))
 
     def rescan(self) -> None:
-        self._controller.send(Desk.rescan, "Looking for devices")
+        self._controller.send(EngineCommands.rescan, "Looking for devices")
 
     def _choose(self, item: object) -> None:
-        if isinstance(item, Origin):
+        if isinstance(item, InputSpec):
             self.open(item)
             return
         self.show_state(self._controller.state)  # the other items are actions, and do not stay chosen
@@ -58,6 +59,6 @@ class InputBar(Card):
 
     def _run(self, _checked: bool) -> None:
         if self._controller.state.running:
-            self._controller.send(Desk.stop)
+            self._controller.send(EngineCommands.stop)
         else:
-            self._controller.send(Desk.start, STARTING)
+            self._controller.send(EngineCommands.start, STARTING)

@@ -14,7 +14,7 @@ _FEEDBACK = (
 )
 
 
-class ListenBar(Card):
+class MonitorBar(Card):
     def __init__(self, controller: Controller, settings: Settings, on_mix: Callable[[], None]) -> None:
         super().__init__()
         self._controller, self._settings, self._is_warned = controller, settings, False
@@ -39,13 +39,13 @@ class ListenBar(Card):
             ("Default output" if name == "default" else name, name, name) for name in dict.fromkeys(names)
         ]
         fill(self.output, items, self._settings.output)
-        self.listen.setChecked(state.listening)
+        self.listen.setChecked(state.monitoring)
         self.listen.setEnabled(state.running)
 
     def _toggle(self, wanted: bool) -> None:
-        origin = self._controller.state.plan.origin
+        origin = self._controller.state.options.input
         if not wanted:
-            self._controller.send(lambda desk: desk.listen(None))
+            self._controller.send(lambda commands: commands.monitor(None))
         elif self._is_warned or origin is None or origin.kind != "device":
             self._listen()
         else:
@@ -67,7 +67,7 @@ class ListenBar(Card):
 
     def _listen(self) -> None:
         output = self._settings.output
-        self._controller.send(lambda desk: desk.listen(output), "Opening the output")
+        self._controller.send(lambda commands: commands.monitor(output), "Opening the output")
 
     def _choose(self, name: object) -> None:
         self._settings.output = str(name)

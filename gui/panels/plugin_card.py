@@ -10,9 +10,9 @@ from rtbss.plugin import Parameter, Value
 
 from ..model import edits
 from ..model.controller import Controller
-from ..widgets.controls import caption, make_control
 from ..model.state import PluginInfo
 from ..widgets.basic import Card, button, column, label, plain_tip, row
+from ..widgets.controls import caption, make_control
 
 CHANGING = "Changing the chain"
 _BUTTONS_IN_A_ROW = 3
@@ -25,7 +25,7 @@ class PluginCard(Card):
         self.bypass = button(
             "Bypass",
             "Let the sound pass this plugin untouched.",
-            lambda bypassed: controller.send(lambda desk: desk.bypass(step.id, bypassed)),
+            lambda bypassed: controller.send(lambda commands: commands.bypass(step.id, bypassed)),
             name=f"Bypass {step.id}",
             role="small",
             checkable=True,
@@ -84,11 +84,13 @@ class PluginCard(Card):
         return [grid for grid in (fields, keys) if grid.count()]
 
     def _edit(self, edit: Callable[[Preset], Preset], _checked: bool) -> None:
-        self._controller.send(lambda desk: desk.edit(edit), CHANGING)
+        self._controller.send(lambda commands: commands.edit(edit), CHANGING)
 
     def _send(self, parameter: Parameter, value: Value) -> None:
         key, live = f"{self._id}.{parameter.name}", parameter.live
         if parameter.button:
-            self._controller.send(lambda desk: desk.press(key))
+            self._controller.send(lambda commands: commands.press(key))
         else:
-            self._controller.send(lambda desk: desk.set(key, value, live=live), "" if live else CHANGING)
+            self._controller.send(
+                lambda commands: commands.set(key, value, live=live), "" if live else CHANGING
+            )

@@ -11,16 +11,16 @@ from rtbss.frontend import Snapshot
 from rtbss.plugin import Reading
 
 from ..model.state import State, View
-from ..widgets.theme import DARK, Theme
 from ..widgets.basic import Card, column, combo, described, fill, label, row
+from ..widgets.theme import DARK, Theme
 
 _SPAN_SECONDS = 30
 _STEP_SECONDS = 0.2
-_MOST_CURVES = 16
+_MAX_CURVES = 16
 _UNIT_RANGE = ("activity", "convergence")
 
 
-class LearnedPanel(Card):
+class ReadingsPanel(Card):
     def __init__(self) -> None:
         super().__init__()
         self.choice = combo("Reading", "What to plot. The colours are those of the sources.", self._choose)
@@ -95,7 +95,7 @@ class LearnedPanel(Card):
         else:
             axis = np.array([seconds for seconds, _ in self._histories[key]]) - self._seconds
             values = np.array([each for _, each in self._histories[key]])
-        values = np.where(np.isfinite(values), values, np.nan)[:, :_MOST_CURVES]
+        values = np.where(np.isfinite(values), values, np.nan)[:, :_MAX_CURVES]
         if self._drawn != (key, values.shape[1]):
             self._drawn = key, values.shape[1]
             self._set_up(reading, values.shape[1])

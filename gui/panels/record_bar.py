@@ -6,12 +6,12 @@ from PyQt6.QtCore import QUrl
 from PyQt6.QtGui import QDesktopServices
 from PyQt6.QtWidgets import QCheckBox, QFileDialog
 
-from .banner import Banner
+from ..model.commands import PAST_SECONDS, EngineCommands
 from ..model.controller import Controller
-from ..model.commands import PAST_SECONDS, Desk
 from ..model.settings import Settings
 from ..model.state import Message, State
 from ..widgets.basic import Card, button, described, label, row
+from .banner import Banner
 
 _IDLE, _RECORDING = "● Record", "■ Recording"
 
@@ -64,8 +64,10 @@ class RecordBar(Card):
     def ask_for_folder(self) -> None:
         if path := QFileDialog.getExistingDirectory(self, "Keep recordings in", self._settings.recordings):
             self._settings.recordings = path
-            self._controller.send(lambda desk: desk.record_into(Path(path)))
+            self._controller.send(lambda commands: commands.record_into(Path(path)))
 
     def _toggle(self, wanted: bool) -> None:
         past = self.past.isChecked()
-        self._controller.send((lambda desk: desk.record(past)) if wanted else Desk.stop_recording)
+        self._controller.send(
+            (lambda commands: commands.record(past)) if wanted else EngineCommands.stop_recording
+        )

@@ -44,7 +44,7 @@ def _situation(state: State, raw: bool) -> str:
         return "Stopped."
     channels = "1 channel" if len(state.picked) == 1 else f"{len(state.picked)} channels"
     running = f"{channels} at {state.samplerate / 1000:g} kHz."
-    if not state.listening:
+    if not state.monitoring:
         return f"{running} Press Listen to hear the sources, and Solo to hear just one."
     if raw:
         return f"{running} You hear the raw microphone. Press M for the separated sound."

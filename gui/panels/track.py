@@ -1,20 +1,20 @@
-"""One lane: a mixer's channel strip beside a scope."""
+"""One track: a mixer's channel strip beside a scope."""
 
 from collections.abc import Callable
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QLabel, QLayout, QLineEdit, QSizePolicy, QSlider, QWidget
 
+from ..widgets.basic import Card, button, column, described, holding, label, plain_tip, row
 from ..widgets.meters import FLOOR_DB, Light, Meter
 from ..widgets.scope import Scope
 from ..widgets.theme import Theme
-from ..widgets.basic import Card, button, column, described, holding, label, plain_tip, row
 
 _STRIP_LETTERS = 31
 _LONGEST_NAME = 60
 
 
-class Lane(Card):
+class Track(Card):
     def __init__(self, title: str, samplerate: int) -> None:
         super().__init__()
         self.scope = Scope(f"{title} spectrogram", samplerate)
@@ -46,7 +46,7 @@ class Lane(Card):
         self.hold(row(strip, self.scope, grow=self.scope), margin=5)
 
 
-class MixtureLane(Lane):
+class MixtureTrack(Track):
     def __init__(self, samplerate: int) -> None:
         super().__init__("Mixture", samplerate)
         self._lay_out(label("Mixture", "heading"))
@@ -56,7 +56,7 @@ class MixtureLane(Lane):
         self.meter.set_colours(theme, theme.mixture)
 
 
-class SourceLane(Lane):
+class SourceTrack(Track):
     def __init__(
         self, index: int, samplerate: int, name: str, on_mix: Callable[[], None], on_name: Callable[[], None]
     ) -> None:

@@ -1,4 +1,4 @@
-"""The mixture's lane and those of the sources, fed from the engine's history."""
+"""The mixture's track and those of the sources, fed from the engine's history."""
 
 import math
 from collections import deque
@@ -11,23 +11,23 @@ from rtbss.frontend import Snapshot
 from rtbss.plugin import Reading
 
 from ..model.controller import Controller
-from .track import Lane, MixtureLane, SourceLane
-from ..widgets.picture import SPAN_SECONDS
 from ..model.settings import Settings
 from ..model.state import State, View
-from ..widgets.theme import DARK, Theme
 from ..widgets.basic import column, discard, scrolling
+from ..widgets.picture import SPAN_SECONDS
+from ..widgets.theme import DARK, Theme
+from .track import MixtureTrack, SourceTrack, Track
 
 _LAG_SECONDS = 0.1
 _REACHES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 _ACTIVE_RMS = 0.003  # for a chain that does not report activity
 
 
-class Lanes(QWidget):
+class Tracks(QWidget):
     def __init__(self, controller: Controller, settings: Settings, on_mix: Callable[[], None]) -> None:
         super().__init__()
-        self.mixture: MixtureLane | None = None
-        self.sources: list[SourceLane] = []
+        self.mixture: MixtureTrack | None = None
+        self.sources: list[SourceTrack] = []
         self._controller, self._settings, self._on_mix = controller, settings, on_mix
         self._state = controller.state
         self._theme = DARK
@@ -39,8 +39,8 @@ class Lanes(QWidget):
 
     def gains(self) -> list[float]:
         return [
-            10 ** (lane.gain.value() / 20) if is_heard else 0.0
-            for lane, is_heard in zip(self.sources, self._heard(), strict=True)
+            10 ** (track.gain.value() / 20) if is_heard else 0.0
+            for track, is_heard in zip(self.sources, self._heard(), strict=True)
         ]
 
     def set_theme(self, theme: Theme) -> None:
@@ -57,10 +57,10 @@ class Lanes(QWidget):
         if state.view is not self._view:
             self._view, self._fed, self._shown = state.view, 0, 0.0
             self._peaks.clear()
-            for lane in self._lanes():
-                lane.scope.restart(state.samplerate)
+            for track in self._tracks():
+                track.scope.restart(state.samplerate)
         if self.mixture is None:
-            self.mixture = MixtureLane(state.samplerate)
+            self.mixture = MixtureTrack(state.samplerate)
             self.mixture.set_theme(self._theme)
             self._stack.addWidget(self.mixture, 1)
         self.mixture.show_note(f"What channel {state.picked[0] + 1} hears")
@@ -68,7 +68,7 @@ class Lanes(QWidget):
             discard(self.sources.pop())
         for index in range(len(self.sources), state.outputs):
             name = self._settings.names[index] if index < len(self._settings.names) else ""
-            self.sources.append(SourceLane(index, state.samplerate, name, self._remix, self._rename))
+            self.sources.append(SourceTrack(index, state.samplerate, name, self._remix, self._rename))
             self._stack.addWidget(self.sources[-1], 1)
         if self.sources != before:
             self._remix()
@@ -77,7 +77,7 @@ class Lanes(QWidget):
         if self._view is None or self.mixture is None:
             return
         self._feed(self._view, self.mixture)
-        rate, sounding = self._state.samplerate, self._state.running and not snapshot.trouble
+        rate, sounding = self._state.samplerate, self._state.running and not snapshot.outage
         # Sound arrives in bursts. Following it by the clock, a little behind, makes the scrolling even.
         lag = _LAG_SECONDS * rate
         pace = 0.9 if sounding and self._fed - self._shown < lag + elapsed * rate else 1.0
@@ -85,38 +85,38 @@ class Lanes(QWidget):
         if shown != self._shown:
             self._shown, loudest = shown, max((peak for _, peak in self._peaks), default=0.0)
             reach = next((reach for reach in _REACHES if 1.2 * reach >= loudest), 1.0)
-            for lane in self._lanes():
-                lane.scope.scroll_to(shown, reach)
+            for track in self._tracks():
+                track.scope.scroll_to(shown, reach)
         first, heard, made = self._state.picked[0], snapshot.channels, snapshot.outputs
         self.mixture.meter.show_levels(
             sounding * float(heard.peak[first]), sounding * float(heard.rms[first]), elapsed
         )
         activity = self._per_output(snapshot).get("activity")
-        for index, (lane, peak, rms) in enumerate(zip(self.sources, made.peak, made.rms, strict=False)):
-            lane.meter.show_levels(sounding * float(peak), sounding * float(rms), elapsed)
+        for index, (track, peak, rms) in enumerate(zip(self.sources, made.peak, made.rms, strict=False)):
+            track.meter.show_levels(sounding * float(peak), sounding * float(rms), elapsed)
             is_active = rms > _ACTIVE_RMS if activity is None else activity.values[index] > 0.5
-            lane.light.show_lit(bool(sounding and is_active))
+            track.light.show_lit(bool(sounding and is_active))
 
     def show_figures(self, snapshot: Snapshot) -> None:
         readings = [reading for name, reading in self._per_output(snapshot).items() if name != "activity"]
         for index, source in enumerate(self.sources):
             source.show_note(" · ".join(in_words(each, float(each.values[index])) for each in readings))
-        for lane in self._lanes():
-            lane.show_peak()
+        for track in self._tracks():
+            track.show_peak()
 
-    def _feed(self, view: View, mixture: MixtureLane) -> None:
+    def _feed(self, view: View, mixture: MixtureTrack) -> None:
         span = SPAN_SECONDS * self._state.samplerate
-        for start, piece in view.recent(self._fed):
-            self._fed = start + piece.frames
-            if piece.input is not None:
-                mixture.scope.tape.write(start, piece.input[:, 0])
-                peak = float(np.abs(piece.input[:, 0]).max(initial=0))
+        for start, block in view.recent(self._fed):
+            self._fed = start + block.frames
+            if block.input is not None:
+                mixture.scope.tape.write(start, block.input[:, 0])
+                peak = float(np.abs(block.input[:, 0]).max(initial=0))
                 while self._peaks and self._peaks[-1][1] <= peak:  # it can never be the loudest again
                     self._peaks.pop()
                 self._peaks.append((start, peak if math.isfinite(peak) else 0.0))
-            if piece.outputs is not None:
-                for lane, output in zip(self.sources, piece.outputs.T, strict=False):
-                    lane.scope.tape.write(start, output)
+            if block.outputs is not None:
+                for track, output in zip(self.sources, block.outputs.T, strict=False):
+                    track.scope.tape.write(start, output)
         while self._peaks and self._peaks[0][0] < self._fed - span:
             self._peaks.popleft()
 
@@ -128,25 +128,25 @@ class Lanes(QWidget):
             if reading.kind == "per-output" and np.shape(reading.values) == (len(self.sources),)
         }
 
-    def _lanes(self) -> list[Lane]:
+    def _tracks(self) -> list[Track]:
         return [] if self.mixture is None else [self.mixture, *self.sources]
 
     def _heard(self) -> list[bool]:
-        solos = [lane.solo.isChecked() for lane in self.sources]
-        return solos if any(solos) else [not lane.mute.isChecked() for lane in self.sources]
+        solos = [track.solo.isChecked() for track in self.sources]
+        return solos if any(solos) else [not track.mute.isChecked() for track in self.sources]
 
     def _colour_sources(self) -> None:
-        for lane, is_heard in zip(self.sources, self._heard(), strict=True):
-            lane.set_theme(self._theme, is_heard=is_heard)
+        for track, is_heard in zip(self.sources, self._heard(), strict=True):
+            track.set_theme(self._theme, is_heard=is_heard)
 
     def _remix(self) -> None:
         self._colour_sources()
         self._on_mix()
 
     def _rename(self) -> None:
-        names = [lane.given_name for lane in self.sources] + self._settings.names[len(self.sources) :]
+        names = [track.given_name for track in self.sources] + self._settings.names[len(self.sources) :]
         self._settings.names = names
-        self._controller.send(lambda desk: desk.name(names))
+        self._controller.send(lambda commands: commands.name(names))
 
 
 def in_words(reading: Reading, value: float) -> str:

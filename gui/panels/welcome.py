@@ -1,11 +1,12 @@
-"""What stands in for the lanes while there is no sound."""
+"""What stands in for the tracks while there is no sound."""
 
 from PyQt6.QtCore import Qt
 
-from .input_bar import InputBar
-from ..plan import DEMO
+from rtbss.frontend import DEMO
+
 from ..model.state import State
 from ..widgets.basic import Card, button, column, label, row
+from .input_bar import InputBar
 
 
 class Welcome(Card):

@@ -6,8 +6,8 @@ from PyQt6.QtCore import QLine, QRectF, Qt
 from PyQt6.QtGui import QColor, QPainter, QPaintEvent, QResizeEvent
 from PyQt6.QtWidgets import QWidget
 
-from .theme import DARK, Theme
 from .basic import described
+from .theme import DARK, Theme
 
 FLOOR_DB = -60.0
 _FALL_DB = 30.0  # a second

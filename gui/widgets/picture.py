@@ -10,7 +10,7 @@ _KNEE_HZ = 700  # the mel scale's: linear below, logarithmic above
 _QUIETEST_DB, _LOUDEST_DB = -70.0, -16.0
 _ABSURD = 1e6
 _AHEAD_SECONDS = 0.25
-_MOST_COLUMNS = 128  # at once, to bound the memory of a full redraw
+_MAX_COLUMNS = 128  # at once, to bound the memory of a full redraw
 
 Samples = NDArray[np.float32]
 
@@ -81,8 +81,8 @@ class Picture:
         if last > self._next:
             # A call costs more than its columns, so take along what the next few will need.
             stop = min(max(last, int(self._tape.end / self._hop)), last + self._ahead)
-            for first in range(max(self._next, last - self.width), stop, _MOST_COLUMNS):
-                self._draw(np.arange(first, min(first + _MOST_COLUMNS, stop) + 1))
+            for first in range(max(self._next, last - self.width), stop, _MAX_COLUMNS):
+                self._draw(np.arange(first, min(first + _MAX_COLUMNS, stop) + 1))
             self._next = stop
         return (last - self.width) % self.pixels.shape[1]
 

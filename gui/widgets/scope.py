@@ -11,9 +11,9 @@ from PyQt6.QtCore import QPointF, QRect, QRectF, Qt
 from PyQt6.QtGui import QColor, QImage, QPainter, QPaintEvent, QResizeEvent
 from PyQt6.QtWidgets import QWidget
 
+from .basic import described
 from .picture import SPAN_SECONDS, Picture, Tape, height_of, top_frequency
 from .theme import DARK, Theme
-from .basic import described
 
 _WAVE_SHARE = 0.3
 _FREQUENCIES = (1000, 4000, 250, 2000, 8000, 500, 16000)  # in the order in which they get a label

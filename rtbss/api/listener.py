@@ -8,18 +8,18 @@ from collections.abc import Iterator, Mapping
 from typing import Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rtbss.errors import UsageError
+from rtbss.host.builder import build_engine
 from rtbss.host.config.arrays import load_array
 from rtbss.host.config.channels import parse_channels
-from rtbss.host.config.checks import checked_setup
-from rtbss.host.config.selection import choose_preset
+from rtbss.host.config.options import InputSpec, RunOptions
 from rtbss.host.engine.engine import Engine
-from rtbss.host.builder.inputs import from_device
-from rtbss.io.blocks import Piece
+from rtbss.io.blocks import Block
 from rtbss.plugin import Audio
 
-_MOST_UNREAD_SECONDS = 60
+_MAX_UNREAD_SECONDS = 60
 _PATIENCE_SECONDS = 30
 
 
@@ -33,6 +33,8 @@ def listen(
     samplerate: int | None = None,
     array: str | os.PathLike[str] | None = None,
     duration: float | None = None,
+    model: str | os.PathLike[str] | None = None,
+    examples: Mapping[int, ArrayLike] | None = None,
 ) -> "Listener":
     """Start separating an input device. The arguments are those of `rtbss live`, as in channels="2-5".
 
@@ -44,16 +46,21 @@ def listen(
         raise UsageError(f'channels must be text that counts from 1, as in "2-5" or "1,3", not {channels!r}.')
     if duration is not None and not 0 < duration < 1e9:
         raise UsageError(f"duration must be a number of seconds above 0, not {duration!r}.")
-    choice = from_device(
-        None if device is None else str(device),
-        None if channels is None else parse_channels(channels),
-        samplerate,
-        patience=_PATIENCE_SECONDS,
-        array=None if array is None else load_array(array),
+    options = RunOptions(
+        InputSpec("device", "" if device is None else str(device)),
+        None if channels is None else tuple(parse_channels(channels)),
+        preset,
+        sources,
+        params,
+        model,
+        examples or {},
+        None if array is None else load_array(array),
+        samplerate=samplerate,
+        duration=duration,
+        reconnect=_PATIENCE_SECONDS,
+        caller="python",
     )
-    setup = checked_setup(choice.source.samplerate, len(choice.channels), sources)
-    chosen = choose_preset(preset, setup, params)
-    return Listener(Engine(choice.source, chosen, sources, channels=choice.channels, duration=duration))
+    return Listener(build_engine(options))
 
 
 class Listener:
@@ -63,12 +70,17 @@ class Listener:
     """
 
     def __init__(self, engine: Engine) -> None:
-        self.samplerate = engine.source.samplerate
+        self.samplerate = engine.input.samplerate
         self.outputs = engine.chain.outputs
         self._engine, self._closed = engine, False
-        self._inbox = _Inbox(_MOST_UNREAD_SECONDS * self.samplerate)
-        engine.add_writer(self._inbox)
+        self._inbox = _Inbox(_MAX_UNREAD_SECONDS * self.samplerate)
+        engine.add_sink(self._inbox)
         engine.start()
+
+    @property
+    def directions(self) -> list[float | None]:
+        """Each output's azimuth in degrees, or None while it is unknown. Empty without an array profile."""
+        return list(self._engine.details.get("directions", ()))
 
     def __iter__(self) -> Iterator[Audio]:
         """Leaving the loop, in whatever way, releases the device."""
@@ -84,12 +96,11 @@ class Listener:
 
     def _next_blocks(self, timeout: float) -> Iterator[Audio]:
         lost, block = self._inbox.take(timeout)
-        for notice in self._engine.notices():
-            warnings.warn(notice, RuntimeWarning, stacklevel=3)
+        for event in self._engine.events.take():
+            if event.is_warning:
+                warnings.warn(event.text, RuntimeWarning, stacklevel=3)
         if lost:
-            message = (
-                f"The loop is over {_MOST_UNREAD_SECONDS} s behind, so old sound is lost. Do less in it."
-            )
+            message = f"The loop is over {_MAX_UNREAD_SECONDS} s behind, so old sound is lost. Do less in it."
             warnings.warn(message, RuntimeWarning, stacklevel=3)
         silent = lost + (block if isinstance(block, int) else 0)
         for start in range(0, silent, self.samplerate):
@@ -111,18 +122,18 @@ class Listener:
 
 
 class _Inbox:
-    """A writer that holds the latest outputs for another thread. A gap is held as its number of frames."""
+    """A sink that holds the latest outputs for another thread. A gap is held as its number of frames."""
 
     def __init__(self, most_frames: int) -> None:
         self._blocks: deque[tuple[int, Audio | None]] = deque()
         self._changed = threading.Condition()
         self._most, self._frames, self._lost = most_frames, 0, 0
 
-    def write(self, piece: Piece) -> None:
+    def write(self, block: Block) -> None:
         with self._changed:
-            # A copy, because other writers share the piece and the caller may change its block.
-            self._blocks.append((piece.frames, None if piece.outputs is None else piece.outputs.copy()))
-            self._frames += piece.frames
+            # A copy, because other sinks share the block and the caller may change its block.
+            self._blocks.append((block.frames, None if block.outputs is None else block.outputs.copy()))
+            self._frames += block.frames
             while self._frames > self._most and len(self._blocks) > 1:
                 frames, _ = self._blocks.popleft()
                 self._frames, self._lost = self._frames - frames, self._lost + frames

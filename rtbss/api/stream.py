@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtbss.errors import UsageError
+from rtbss.host.builder import build_chain
 from rtbss.host.chain.chain import Chain
-from rtbss.host.config.checks import checked_audio, checked_setup
-from rtbss.host.config.selection import choose_preset
 from rtbss.host.chain.models import save_model
+from rtbss.host.config.checks import check_audio
+from rtbss.host.config.options import RunOptions
 from rtbss.plugin import Audio, Reading
 
 
@@ -37,8 +38,8 @@ class Stream:
         model: str | os.PathLike[str] | None = None,
         examples: Mapping[int, ArrayLike] | None = None,
     ) -> None:
-        setup = checked_setup(samplerate, channels, sources)
-        self._chain = Chain(choose_preset(preset, setup, params), setup, model=model, examples=examples)
+        options = RunOptions(None, None, preset, sources, params, model, examples or {}, caller="python")
+        self._chain = build_chain(options, samplerate, channels)
         self._closed = False
 
     @property
@@ -59,7 +60,7 @@ class Stream:
     def process(self, block: ArrayLike) -> Audio:
         """(frames, channels) to (frames, outputs), for any number of frames."""
         chain = self._open_chain()
-        audio = checked_audio(block, chain.setup.channels)
+        audio = check_audio(block, chain.setup.channels)
         return chain.process(audio) if len(audio) else np.zeros((0, self.outputs), np.float32)
 
     def set(self, key: str, value: object = True) -> None:
@@ -72,7 +73,7 @@ class Stream:
 
     def save_model(self, path: str | os.PathLike[str]) -> None:
         """Write what has been learned to `path`, replacing any file there."""
-        save_model(path, self._open_chain().stages)
+        save_model(path, self._open_chain().instances)
 
     def close(self) -> None:
         self._closed = True

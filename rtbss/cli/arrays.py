@@ -1,7 +1,5 @@
 """`rtbss arrays`."""
 
-from dataclasses import asdict
-
 from rtbss.cli import options
 from rtbss.cli.terminal import print_json, print_table
 
@@ -11,7 +9,7 @@ def arrays(as_json: options.Json = False) -> None:
     from rtbss.host.config.arrays import built_in_arrays
 
     profiles = [
-        asdict(array) | {"microphones": [channel + 1 for channel in array.microphones or ()]}
+        array.as_table() | {"microphones": [channel + 1 for channel in array.microphones or ()]}
         for array in built_in_arrays()
     ]
     if as_json:

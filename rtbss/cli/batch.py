@@ -12,11 +12,12 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from rtbss.cli.terminal import printable, say
 from rtbss.errors import Error, Fault, UsageError
+from rtbss.host.config.options import RunOptions
 from rtbss.host.offline.batches import Workers, run_jobs
 from rtbss.host.offline.executors import cluster_workers, local_workers, usable_cores
-from rtbss.host.offline.jobs import Job, Settings, run_job
+from rtbss.host.offline.jobs import Job, run_job
 
-_MOST_ON_CLUSTER = 1024
+_MAX_ON_CLUSTER = 1024
 
 
 def run_one(job: Job) -> None:
@@ -31,7 +32,7 @@ def run_one(job: Job) -> None:
         *columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()
     ) as bar:
         task = bar.add_task(printable(job.paths[0].name), total=1)
-        count = run_job(job, say, lambda share: bar.update(task, completed=share))
+        count = run_job(job, lambda event: say(str(event)), lambda share: bar.update(task, completed=share))
     say(f"Wrote {count} source(s) to {job.folder}.")
 
 
@@ -51,7 +52,7 @@ def subfolders(files: Sequence[Path]) -> list[str]:
 def run_batch(
     files: Sequence[Path],
     output: Path,
-    settings: Settings,
+    options: RunOptions,
     *,
     live: bool,
     at_once: int | None,
@@ -59,10 +60,10 @@ def run_batch(
 ) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     jobs = [
-        Job((file,), output / name, settings, live)
+        Job((file,), output / name, options, live)
         for file, name in zip(files, subfolders(files), strict=True)
     ]
-    at_once = min(at_once or (usable_cores() if scheduler is None else _MOST_ON_CLUSTER), len(jobs))
+    at_once = min(at_once or (usable_cores() if scheduler is None else _MAX_ON_CLUSTER), len(jobs))
     workers: Workers = partial(local_workers, at_once)
     if scheduler is not None:
         workers = partial(cluster_workers, scheduler, say)
@@ -78,7 +79,7 @@ def run_batch(
                 elif not outcome.sources:
                     skipped += 1
                     ending = "Already done."
-                say(f"[{number}/{len(jobs)}] {job.paths[0]}: {' '.join([*outcome.messages, ending])}")
+                say(f"[{number}/{len(jobs)}] {job.paths[0]}: {' '.join([*map(str, outcome.events), ending])}")
     except KeyboardInterrupt:
         say("Interrupted. The same command, without --overwrite, goes on from here.")
         raise

@@ -32,17 +32,16 @@ def demo(
     check_folder(folder, overwrite=overwrite)
     say(f"Two synthetic voices talk at once, to four microphones in a simulated room, for {_SECONDS} s.")
     say("The first run compiles for a while.")
-    from rtbss.cli.meters import ending_signals, watch
-    from rtbss.host.engine.engine import Engine
-    from rtbss.host.builder.inputs import from_demo
-    from rtbss.host.config.presets import load_preset
+    from rtbss.cli.meters import watch
     from rtbss.demo import demo_scene
+    from rtbss.host.builder import build_engine
+    from rtbss.host.builder.inputs import from_demo
+    from rtbss.host.signals import ending_signals
 
-    scene = demo_scene(_SECONDS)
-    engine = Engine(from_demo(scene).source, load_preset("room"), 2)
+    scene, chosen = demo_scene(_SECONDS), options.run_options("room", record=folder, overwrite=overwrite)
+    engine = build_engine(chosen, from_demo([scene.mixture], chosen))
     with ending_signals() as signals, engine:
-        engine.record(folder, overwrite=overwrite)
-        watch(engine, lambda: bool(signals))
+        watch(engine, chosen, signals)
     if engine.error is not None:
         raise engine.error
     print(printable(f"The mixture is {folder / 'input.wav'}, and the voices are beside it as source-N.wav."))
@@ -54,11 +53,11 @@ def _report(scene: "Scene", folder: Path, playing: bool) -> None:
     import numpy as np
     from scipy.optimize import linear_sum_assignment
 
-    from rtbss.dsp.sdr import pairwise_sdr
     from rtbss.demo import SAMPLERATE
+    from rtbss.dsp.sdr import pairwise_sdr
     from rtbss.io.device.devices import find_device
-    from rtbss.io.read.files import read_at
     from rtbss.io.device.monitor import play
+    from rtbss.io.read.files import read_at
 
     names = ("input.wav", "source-1.wav", "source-2.wav")
     settled = slice(_SETTLING_SECONDS * SAMPLERATE, None)

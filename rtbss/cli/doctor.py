@@ -1,7 +1,6 @@
 """`rtbss doctor`."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
@@ -11,8 +10,8 @@ from rtbss.cli.terminal import print_json, printable, say
 from rtbss.errors import UsageError
 
 if TYPE_CHECKING:
-    from rtbss.host.diagnostics.system import Finding
-    from rtbss.host.builder.inputs import Choice
+    from rtbss.host.builder.inputs import PickedInput
+    from rtbss.host.diagnostics.findings import Finding
 
 _USUAL_RATE, _USUAL_CHANNELS = 16_000, 4
 _MARKS = {True: "ok", False: "PROBLEM", None: "-"}
@@ -23,7 +22,7 @@ def doctor(
     rate: options.Rate = None,
     channels: options.Channels = None,
     array: options.Array = None,
-    sources: options.Sources = "2",
+    sources: options.Sources = None,
     presets: Annotated[
         list[str] | None, Option("--preset", metavar="NAME|FILE", help="Try only this preset. Repeatable.")
     ] = None,
@@ -35,10 +34,10 @@ def doctor(
     """Check the libraries and the microphones, and try which presets this machine runs live."""
     if not 0.1 <= duration <= 60:
         raise UsageError(f"--duration must be from 0.1 to 60 seconds, not {duration:g}.")
-    from rtbss.host.diagnostics import system as checkup
     from rtbss.host.config.presets import load_preset, preset_names
+    from rtbss.host.diagnostics import system as checkup
 
-    count, findings = options.parse_sources(sources), []
+    count, findings = options.parse_sources(sources or "2"), []
     for preset in presets or ():
         load_preset(preset)
 
@@ -61,39 +60,39 @@ def doctor(
     for finding in _try_presets(presets or preset_names(), choice, count, duration):
         report(finding)
     if as_json:
-        print_json([asdict(finding) for finding in findings])
+        print_json([{"subject": one.subject, "ok": one.ok, "text": one.text} for one in findings])
     raise Exit(0 if is_healthy else 1)
 
 
 def _find_input(
     device: str | None, rate: int | None, channels: str | None, array: str | None
-) -> tuple["Choice | None", "Finding"]:
-    from rtbss.host.config.arrays import load_array
-    from rtbss.host.config.channels import parse_channels
-    from rtbss.host.diagnostics.system import Finding
-    from rtbss.host.builder.inputs import from_device
+) -> tuple["PickedInput | None", "Finding"]:
+    from rtbss.host.builder import pick_input
+    from rtbss.host.config.options import InputSpec
+    from rtbss.host.diagnostics.findings import Finding
 
-    picked = None if channels is None else parse_channels(channels)
-    profile = None if array is None else load_array(array)
+    spec = InputSpec("device", device or "")
+    chosen = options.run_options(channels=channels, array=array, input=spec, samplerate=rate, reconnect=0)
     try:
-        choice = from_device(device, picked, rate, patience=0, array=profile)
+        choice = pick_input(chosen)
     except UsageError as error:
         if any(given is not None for given in (device, rate, channels, array)):
             raise
         return None, Finding("Device", False, str(error))
-    source = choice.source
+    source = choice.input
     text = f"{source.name}, with {source.channels} channel(s) at {source.samplerate} Hz."
-    return choice, Finding("Device", True, " ".join([text, *choice.remarks]))
+    return choice, Finding("Device", True, " ".join([text, *map(str, choice.events)]))
 
 
 def _try_presets(
-    presets: list[str], choice: "Choice | None", sources: int | str, seconds: float
+    presets: list[str], choice: "PickedInput | None", sources: int | str, seconds: float
 ) -> Iterator["Finding"]:
-    from rtbss.host.diagnostics.system import Finding
-    from rtbss.host.diagnostics.realtime import trial_sound, try_preset
+    from rtbss.host.diagnostics.findings import Finding
+    from rtbss.host.diagnostics.realtime import try_preset
+    from rtbss.host.diagnostics.signals import trial_sound
 
     rate, channels = (
-        (choice.source.samplerate, len(choice.channels)) if choice else (_USUAL_RATE, _USUAL_CHANNELS)
+        (choice.input.samplerate, len(choice.channels)) if choice else (_USUAL_RATE, _USUAL_CHANNELS)
     )
     say(f"Trying presets on {sources} source(s) in {channels} channel(s) at {rate} Hz. They may compile.")
     sound = trial_sound(seconds, rate, channels)

@@ -21,31 +21,39 @@ def gui(
     ] = None,
     channels: options.Channels = None,
     params: options.Set = None,
+    array: options.Array = None,
+    rate: options.Rate = None,
+    model: options.Model = None,
+    examples: options.Example = None,
+    raw: options.Raw = None,
 ) -> None:
     """See, hear and record the separated sources in a window."""
     if (device is not None) + (input_path is not None) + demo > 1:
         raise UsageError("--device, --input and --demo each name the input. Give one of them.")
     if str(input_path) == "-":
         raise UsageError("The window does not read pipes. Give a file, or use `rtbss live --input -`.")
-    from rtbss.gui.plan import DEMO, Origin, Wishes
+    from rtbss.host.config.options import DEMO, InputSpec
     from rtbss.host.diagnostics.qt import check_requirements
-    from rtbss.host.config.channels import parse_channels
-    from rtbss.host.config.presets import load_preset
 
-    origin = DEMO if demo else None
+    spec = DEMO if demo else None
     if device is not None:
-        origin = Origin("device", device)
+        spec = InputSpec("device", device)
     elif input_path is not None:
-        origin = Origin("file", str(input_path.absolute()))
-    values = options.parse_params(params)
-    wishes = Wishes(
-        origin,
-        None if channels is None else tuple(parse_channels(channels)),
-        None if preset is None else load_preset(preset).with_params(values),
-        None if sources is None else options.parse_sources(sources),
-        values,
+        spec = InputSpec("file", str(input_path.absolute()))
+    overrides = options.run_options(
+        preset,
+        sources,
+        channels,
+        params,
+        model,
+        None,
+        examples,
+        raw,
+        array=array,
+        input=spec,
+        samplerate=rate,
     )
     check_requirements()
     from rtbss.gui.app import run
 
-    run(wishes)
+    run(overrides)

@@ -34,7 +34,7 @@ def live(
         bool, Option("--virtual-mics", help="Offer each source to other programs as a microphone.")
     ] = False,
     preset: options.Preset = None,
-    sources: options.Sources = "2",
+    sources: options.Sources = None,
     channels: options.Channels = None,
     array: options.Array = None,
     params: options.Set = None,
@@ -65,24 +65,24 @@ def live(
         raise UsageError(f"--duration must be a number of seconds above 0, not {duration:g}.")
     if not (buffer >= 1 and reconnect >= 0):
         raise UsageError("--buffer and --reconnect must be numbers.")
-    from rtbss.cli.running import Request, run
+    from rtbss.cli.live_run import run
+    from rtbss.host.config.options import InputSpec
 
-    settings = options.settings(
-        preset, sources, channels, params, model, save_model, examples, raw, encoding, overwrite, array
+    spec = InputSpec("device", device or "")
+    if input_path is not None:
+        spec = InputSpec("pipe") if input_path == "-" else InputSpec("file", input_path)
+    shared = preset, sources, channels, params, model, save_model, examples, raw, encoding, overwrite, array
+    chosen = options.run_options(
+        *shared,
+        input=spec,
+        samplerate=rate,
+        duration=duration,
+        record=record,
+        monitor=monitor,
+        monitor_buffer=buffer / 1000,
+        pipe_header=not raw_output,
+        virtual_mics=virtual_mics,
+        reconnect=reconnect,
+        may_reselect=True,
     )
-    run(
-        Request(
-            device,
-            input_path,
-            rate,
-            duration,
-            record,
-            monitor,
-            output is not None,
-            raw_output,
-            virtual_mics,
-            buffer,
-            reconnect,
-        ),
-        settings,
-    )
+    run(chosen, to_pipe=output is not None)

@@ -1,12 +1,9 @@
 """Shows a running engine in the terminal, and ends it cleanly on Ctrl-C or SIGTERM."""
 
 import math
-import signal
 import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from types import FrameType
+from contextlib import suppress
 
 from rich.console import Console
 from rich.live import Live
@@ -15,45 +12,17 @@ from rich.text import Text
 
 from rtbss.cli.terminal import say
 from rtbss.host.analysis.doa import directions_line
+from rtbss.host.builder import reselect_preset
+from rtbss.host.config.options import RunOptions
 from rtbss.host.engine.engine import Engine
 from rtbss.host.engine.snapshot import Snapshot
 
 _BAR_WIDTH, _FLOOR_DB = 30, -70
 _LOG_SECONDS = 10
-_INSISTING_SECONDS = 2  # sooner than this, a second signal is an echo of the first
-_ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
-@contextmanager
-def ending_signals() -> Iterator[list[int]]:
-    """A list that fills with the signals that ask the program to end, in place of their ending it.
-
-    A later signal interrupts after all: finishing can hang, on a pipe that nobody reads.
-    """
-    received: list[int] = []
-    first = math.inf
-
-    def note(number: int, frame: FrameType | None) -> None:
-        nonlocal first
-        received.append(number)
-        first = min(first, time.monotonic())
-        if time.monotonic() - first > _INSISTING_SECONDS:
-            first = math.inf
-            raise KeyboardInterrupt
-
-    heeded = [
-        n for n in _ENDING_SIGNALS if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN
-    ]  # nohup
-    before = {number: signal.signal(number, note) for number in heeded}
-    try:
-        yield received
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-
-def watch(engine: Engine, should_end: Callable[[], bool]) -> None:
-    """Start the engine and show it until it ends, or `should_end` says so. A log gets a line now and then."""
+def watch(engine: Engine, options: RunOptions, signals: list[int]) -> None:
+    """Start the engine and show it until it ends, or a signal comes. A log gets a line now and then."""
     engine.start()
     console, logged = Console(stderr=True), time.monotonic()
     live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
@@ -61,20 +30,25 @@ def watch(engine: Engine, should_end: Callable[[], bool]) -> None:
         if sys.stderr.isatty():
             live.start()
     try:
-        while not engine.wait(0.1) and not should_end():
-            for notice in engine.notices():
-                say(f"Warning: {notice}")
+        while not engine.wait(0.1) and not signals:
+            reselect_preset(engine, options)
+            for event in engine.events.take():
+                say(str(event))
             if live.is_started:
                 with suppress(OSError):
                     live.update(_meters(engine), refresh=True)
             elif time.monotonic() - logged > _LOG_SECONDS:
                 logged = time.monotonic()
-                say(status_line(engine.snapshot))
-                if "directions" in engine.details:
-                    say(directions_line(engine.details["directions"]))
+                say_status(engine)
     finally:
         with suppress(OSError):
             live.stop()
+
+
+def say_status(engine: Engine) -> None:
+    say(status_line(engine.snapshot))
+    if "directions" in engine.details:
+        say(directions_line(engine.details["directions"]))
 
 
 def status_line(snapshot: Snapshot) -> str:
@@ -88,7 +62,7 @@ def _meters(engine: Engine) -> Table:
     snapshot = engine.snapshot
     table = Table.grid(padding=(0, 1))
     for channel in engine.channels:
-        state = snapshot.channel_states[channel].split(" ")[0]
+        state = snapshot.channel_states[channel].fault
         table.add_row(
             f"channel {channel + 1}", *_bar(snapshot.channels.peak[channel], "blue"), Text(state, "red")
         )

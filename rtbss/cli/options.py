@@ -1,14 +1,14 @@
 """The options that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from rtbss.errors import UsageError, unknown
 
 if TYPE_CHECKING:
-    from rtbss.host.offline.jobs import Settings
+    from rtbss.host.config.options import RunOptions
 
 Preset = Annotated[
     str | None,
@@ -18,7 +18,9 @@ Preset = Annotated[
         help="See `rtbss presets`. By default rtbss picks one and says which.",
     ),
 ]
-Sources = Annotated[str, Option("--sources", metavar="N|auto", help="How many sources to separate.")]
+Sources = Annotated[
+    str | None, Option("--sources", metavar="N|auto", help="How many sources to separate. By default 2.")
+]
 Channels = Annotated[
     str | None, Option("--channels", metavar="LIST", help="The channels to use, from 1, as in 2-5 or 1,3.")
 ]
@@ -63,13 +65,13 @@ Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 
 def parse_sources(text: str) -> int | str:
-    from rtbss.host.config.checks import checked_setup
+    from rtbss.host.config.checks import check_setup
 
     try:
         count: int | str = int(text)
     except ValueError:
         count = text.strip().lower()
-    return checked_setup(16_000, 1, count).sources or "auto"
+    return check_setup(16_000, 1, count).sources or "auto"
 
 
 def parse_pairs(items: list[str] | None, flag: str, form: str) -> dict[str, str]:
@@ -86,23 +88,24 @@ def parse_params(items: list[str] | None) -> dict[str, str]:
     return parse_pairs(items, "--set", "plugin.parameter=value")
 
 
-def settings(
-    preset: str | None,
-    sources: str,
-    channels: str | None,
-    params: list[str] | None,
-    model: Path | None,
-    save_model: Path | None,
-    examples: list[str] | None,
-    raw: str | None,
-    encoding: str,
-    overwrite: bool,
+def run_options(
+    preset: str | None = None,
+    sources: str | None = None,
+    channels: str | None = None,
+    params: list[str] | None = None,
+    model: Path | None = None,
+    save_model: Path | None = None,
+    examples: list[str] | None = None,
+    raw: str | None = None,
+    encoding: str = "float",
+    overwrite: bool = False,
     array: str | None = None,
-) -> "Settings":
+    **others: Any,
+) -> "RunOptions":
     """The shared options, checked as far as they can be without the input."""
     from rtbss.host.config.arrays import load_array
     from rtbss.host.config.channels import parse_channels
-    from rtbss.host.offline.jobs import Settings
+    from rtbss.host.config.options import RunOptions
     from rtbss.host.config.presets import load_preset
     from rtbss.io.read.pcm import PcmFormat
     from rtbss.io.record.session import ENCODINGS
@@ -116,18 +119,19 @@ def settings(
         _check_model_path(save_model, overwrite)
     if preset is not None:
         load_preset(preset).with_params(parse_params(params))
-    return Settings(
-        preset,
-        parse_sources(sources),
-        None if channels is None else parse_channels(channels),
-        parse_params(params),
-        model,
-        save_model,
-        {int(number): Path(path).expanduser() for number, path in paths.items()},
-        None if raw is None else PcmFormat.parse(raw),
-        encoding,
-        overwrite,
-        None if array is None else load_array(array),
+    return RunOptions(
+        preset=preset,
+        sources=None if sources is None else parse_sources(sources),
+        channels=None if channels is None else tuple(parse_channels(channels)),
+        params=parse_params(params) or None,
+        model=model,
+        save_model=save_model,
+        examples={int(number): Path(path).expanduser() for number, path in paths.items()},
+        raw=None if raw is None else PcmFormat.parse(raw),
+        encoding=encoding,
+        overwrite=overwrite,
+        array=None if array is None else load_array(array),
+        **others,
     )
 
 

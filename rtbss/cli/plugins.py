@@ -1,6 +1,6 @@
 """`rtbss plugins`."""
 
-from dataclasses import asdict, astuple
+from dataclasses import asdict
 from typing import Annotated, Any
 
 import typer
@@ -50,8 +50,8 @@ def check(
     as_json: options.Json = False,
 ) -> None:
     """Hold a plugin to the contract: block size, latency, reset, finite output and load."""
-    from rtbss.host.diagnostics.validator import accepted_setup, check_plugin
     from rtbss.host.config.presets import Preset, Step
+    from rtbss.host.diagnostics.validator import accepted_setup, check_plugin
     from rtbss.host.loader.references import Reference
     from rtbss.host.loader.registry import load_plugin
 
@@ -60,16 +60,17 @@ def check(
     (step,) = alone.with_params(options.parse_params(params)).chain
     setup = accepted_setup(step, rate, channels, sources)
     findings = check_plugin(step, setup)
+    rows = [{"check": one.subject, "verdict": one.verdict, "detail": one.text} for one in findings]
     if as_json:
-        print_json({"name": name, "setup": asdict(setup), "findings": [asdict(one) for one in findings]})
+        print_json({"name": name, "setup": asdict(setup), "findings": rows})
     else:
         print(
             printable(
                 f"{name}: {setup.channels} channel(s), {setup.sources} source(s), {setup.samplerate} Hz"
             )
         )
-        print_table(astuple(finding) for finding in findings)
-    if failed := [finding.check for finding in findings if finding.verdict == "fail"]:
+        print_table(list(row.values()) for row in rows)
+    if failed := [finding.subject for finding in findings if finding.verdict == "fail"]:
         raise Fault(f"Plugin {name!r} breaks the contract: {', '.join(failed)}.")
 
 

@@ -14,7 +14,7 @@ def presets(
     as_json: options.Json = False,
 ) -> None:
     """List the presets."""
-    from rtbss.host.config.presets import as_toml, built_in_descriptions, notices, preview_preset
+    from rtbss.host.config.presets import as_toml, built_in_descriptions, code_warnings, preview_preset
 
     if name is None:
         descriptions = built_in_descriptions()
@@ -24,7 +24,7 @@ def presets(
             print_table(descriptions.items())
         return
     preset = preview_preset(name)  # looking at a stranger's preset must not run it
-    for notice in notices(preset):
+    for notice in code_warnings(preset):
         say(f"If you use it: {notice}")
     if as_json:
         chain = [{"plugin": step.plugin, "id": step.id, "params": dict(step.params)} for step in preset.chain]

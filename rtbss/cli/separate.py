@@ -28,7 +28,7 @@ def separate(
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster, which must see the same files.")
     ] = None,
     preset: options.Preset = None,
-    sources: options.Sources = "2",
+    sources: options.Sources = None,
     channels: options.Channels = None,
     array: options.Array = None,
     params: options.Set = None,
@@ -48,10 +48,10 @@ def separate(
     from rtbss.cli import batch
     from rtbss.host.offline.jobs import Job
 
-    settings = options.settings(
+    chosen = options.run_options(
         preset, sources, channels, params, model, save_model, examples, raw, encoding, overwrite, array
     )
     if is_batch:
-        batch.run_batch(files, output, settings, live=live, at_once=jobs, scheduler=scheduler)
+        batch.run_batch(files, output, chosen, live=live, at_once=jobs, scheduler=scheduler)
     else:
-        batch.run_one(Job(tuple(files), output, settings, live))
+        batch.run_one(Job(tuple(files), output, chosen, live))

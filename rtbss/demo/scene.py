@@ -8,8 +8,8 @@ import soundfile
 from numpy.typing import NDArray
 from scipy.signal import fftconvolve
 
+from rtbss.audio import Audio
 from rtbss.dsp.simulation import room_responses
-from rtbss.io.blocks import Audio
 
 SAMPLERATE = 16_000
 VOICES = ("ljspeech", "john", "cori")

@@ -8,7 +8,7 @@ from rtbss.dsp.stft import Analyser, Spectra
 _SPEED_OF_SOUND = 343.0
 _FRAME_SECONDS = 0.032
 _BAND_HZ = 300, 7000
-_MOST_MICROPHONES = 16  # the work grows with the square of their number
+_MAX_MICROPHONES = 16  # the work grows with the square of their number
 _ELEVATIONS = np.radians([0, 15, 30, 45, 60, -15, -30, -45])
 _AZIMUTH_STEP = 3
 _FLAT = 0.02  # an extent below this share of the array's largest counts as none
@@ -16,7 +16,7 @@ _ONSET, _ECHO_DECAY = 2.0, 0.7  # a bin must be this much louder than what a fra
 _DOMINANCE = 0.8  # of all outputs' power in a bin
 _BELOW_LOUDEST, _FORGETTING = 1e-2, 0.999  # a frame; quieter outputs hold only leaks and noise
 _ENOUGH_ONSETS = 1.0  # per bin
-_LEAST_AGREEMENT, _LEAST_LEAD = 0.1, 0.05  # where 1 is every pair of microphones in phase
+_MIN_AGREEMENT, _MIN_LEAD = 0.1, 0.05  # where 1 is every pair of microphones in phase
 
 
 class DirectionFinder:
@@ -32,7 +32,7 @@ class DirectionFinder:
         `memory` is in onsets per bin, so a source is forgotten only as fast as it is heard anew.
         """
         self.outputs = outputs
-        self._used = np.unique(np.linspace(0, len(positions) - 1, _MOST_MICROPHONES).round().astype(int))
+        self._used = np.unique(np.linspace(0, len(positions) - 1, _MAX_MICROPHONES).round().astype(int))
         positions = positions[self._used]
         size = 2 * round(_FRAME_SECONDS * samplerate / 2)
         self._analyser = Analyser(size, size // 2, len(positions) + outputs)
@@ -47,7 +47,7 @@ class DirectionFinder:
         self._echoes = np.zeros((outputs, bins), np.float32)
         self._loudest, self._memory = 0.0, memory
 
-    def hear(self, microphones: NDArray[np.float32], outputs: NDArray[np.float32]) -> None:
+    def push(self, microphones: NDArray[np.float32], outputs: NDArray[np.float32]) -> None:
         """Take (frames, microphones) and the (frames, outputs) that line up with them."""
         both = np.concatenate([microphones[:, self._used], outputs], axis=1)
         heard, separated = np.split(self._analyser.push(both)[:, :, self._band], [len(self._used)])
@@ -82,7 +82,7 @@ class DirectionFinder:
             best = self._azimuths[agreement.argmax()]
             # Above a few kHz an array confuses opposite sides, which a faint source may not overcome.
             rival = agreement[np.cos(np.radians(self._azimuths - best)) < 0].max(initial=0)
-            if agreement.max() > max(_LEAST_AGREEMENT, rival + _LEAST_LEAD):
+            if agreement.max() > max(_MIN_AGREEMENT, rival + _MIN_LEAD):
                 found[output] = best
         return found
 

@@ -1,5 +1,7 @@
 """Finds the channels that are dead, that copy another, or that clip."""
 
+from typing import Literal, NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,13 +14,19 @@ _AT_THE_TOP, _BELOW_THE_TOP, _TOP_WIDTH = 1.0, 0.88, 0.03
 _FEWEST_AT_THE_TOP = 20
 
 
+class ChannelState(NamedTuple):
+    fault: Literal["", "dead", "clipping", "copy"] = ""
+    original: int = 0
+    """The channel that a copy is of, counted from 0."""
+
+
 class ChannelHealth:
     def __init__(self, channels: int) -> None:
         self.frames = 0
         self._products = np.zeros((channels, channels))
         self._flat, self._at_top, self._below_top = np.zeros((3, channels))
 
-    def hear(self, audio: NDArray[np.float32]) -> None:
+    def push(self, audio: NDArray[np.float32]) -> None:
         """Take (frames, channels). Differences are judged, so that an offset is not taken for sound."""
         finite = np.nan_to_num(audio.astype(float), posinf=0, neginf=0)
         changes = np.diff(finite, axis=0)
@@ -30,30 +38,33 @@ class ChannelHealth:
             self._below_top += (np.abs(sizes - _BELOW_THE_TOP) < _TOP_WIDTH).sum(axis=0)
         self.frames += len(audio)
 
-    def states(self) -> list[str]:
-        """For each channel "dead", "clipping", "copy of N" with N its index from 0, or "" if it is sound."""
+    def states(self) -> list[ChannelState]:
         powers = np.diag(self._products)
         dead = powers <= _DEAD * powers.max()
         same = np.tril(self._products**2 > _SAME * np.outer(powers, powers), -1) & ~dead
         is_piled = self._at_top > np.maximum(self._below_top, _FEWEST_AT_THE_TOP)
         clipped = np.maximum(self._flat, self._at_top * is_piled)
-        states = ["clipping" if count > _CLIPPED_SHARE * self.frames else "" for count in clipped]
+        states = [
+            ChannelState("clipping" if count > _CLIPPED_SHARE * self.frames else "") for count in clipped
+        ]
         for channel in np.flatnonzero(same.any(axis=1)):
-            states[channel] = f"copy of {same[channel].argmax()}"
-        return ["dead" if is_dead else state for is_dead, state in zip(dead, states, strict=True)]
+            states[channel] = ChannelState("copy", int(same[channel].argmax()))
+        return [
+            ChannelState("dead") if is_dead else state for is_dead, state in zip(dead, states, strict=True)
+        ]
 
     def warnings(self, numbers: list[int]) -> list[str]:
         """In words, with `numbers` for the channels."""
         states = self.states()
-        if all(state == "dead" for state in states):
+        if all(state.fault == "dead" for state in states):
             return ["The input is silent. Check that it is the right one, and not muted."]
         found = []
         for number, state in zip(numbers, states, strict=True):
-            if state == "dead":
+            if state.fault == "dead":
                 found.append(f"Channel {number} is dead. Check it, or leave it out of the channels.")
-            elif state == "clipping":
+            elif state.fault == "clipping":
                 found.append(f"Channel {number} is clipping. Turn the input gain down.")
-            elif state:
-                original = numbers[int(state.split()[-1])]
+            elif state.fault:
+                original = numbers[state.original]
                 found.append(f"Channel {number} duplicates channel {original}. Leave it out of the channels.")
         return found

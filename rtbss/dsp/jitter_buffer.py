@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 _WINDOW_SECONDS = 0.5
-_SLIP = 0.002  # the most frames added or dropped per frame: ten times what two crystals differ by
+_MAX_CORRECTION = 0.002  # the most frames added or dropped per frame: ten times what two crystals differ by
 _SETTLING_WINDOWS = 4  # after a break, a backlog follows that would take many seconds to slip away
 _FADE_SECONDS = 0.002
 
 
-class Cushion:
+class JitterBuffer:
     """Holds the least depth that the buffer reaches at `margin` frames."""
 
     def __init__(self, margin: int, samplerate: int) -> None:
@@ -31,12 +31,12 @@ class Cushion:
         if self._elapsed >= self._window:
             self._excess += int(self._least) - self.margin
             self._least, self._elapsed, self._windows = np.inf, 0, self._windows + 1
-            most_to_slip = self.margin / 4 if self._windows <= _SETTLING_WINDOWS else 2 * self.margin
-            if self._left_off is None and self._excess > most_to_slip:
+            max_drift = self.margin / 4 if self._windows <= _SETTLING_WINDOWS else 2 * self.margin
+            if self._left_off is None and self._excess > max_drift:
                 self._left_off = block[: self._fade].copy()
-        return self._slipped(block) if self._left_off is None else self._jumped(block, self._left_off)
+        return self._correct_drift(block) if self._left_off is None else self._jump(block, self._left_off)
 
-    def _jumped(self, block: NDArray[np.float32], left_off: NDArray[np.float32]) -> NDArray[np.float32]:
+    def _jump(self, block: NDArray[np.float32], left_off: NDArray[np.float32]) -> NDArray[np.float32]:
         """Drops the whole excess, over as many blocks as that takes, and cross-fades the cut."""
         dropped = min(len(block), max(self._excess, 0))
         self._excess -= dropped
@@ -49,15 +49,15 @@ class Cushion:
         self._left_off = None
         return kept
 
-    def _slipped(self, block: NDArray[np.float32]) -> NDArray[np.float32]:
+    def _correct_drift(self, block: NDArray[np.float32]) -> NDArray[np.float32]:
         frames = len(block)
-        self._allowance = min(self._allowance + _SLIP * frames, 1 + _SLIP * frames)
+        self._allowance = min(self._allowance + _MAX_CORRECTION * frames, 1 + _MAX_CORRECTION * frames)
         if abs(self._excess) < self.margin / 8 or self._allowance < 1 or frames < 16:
             return block
-        slip = int(np.sign(self._excess)) * int(self._allowance)
-        self._allowance -= abs(slip)
-        self._excess -= slip
-        positions = np.linspace(0, frames - 1, frames - slip)
+        correction = int(np.sign(self._excess)) * int(self._allowance)
+        self._allowance -= abs(correction)
+        self._excess -= correction
+        positions = np.linspace(0, frames - 1, frames - correction)
         return np.stack(
             [np.interp(positions, np.arange(frames), x) for x in block.T], axis=1, dtype=np.float32
         )

@@ -1,12 +1,9 @@
 """What travels from an input, through the engine, to whatever keeps the sound."""
 
 from dataclasses import dataclass
-from typing import Protocol, TypeAlias
+from typing import Protocol
 
-import numpy as np
-from numpy.typing import NDArray
-
-Audio: TypeAlias = NDArray[np.float32]
+from rtbss.audio import Audio
 
 
 @dataclass(frozen=True)
@@ -18,7 +15,7 @@ class Gap:
 
 
 @dataclass(frozen=True)
-class Piece:
+class Block:
     """Input and outputs for the same frames. In a gap, what is missing is None and `cause` says why."""
 
     frames: int
@@ -41,7 +38,7 @@ class Input(Protocol):
     """Seconds from a sound to its being readable."""
     waits: bool
     """Whether it holds its sound until that is read, as a pipe does."""
-    trouble: str
+    outage: str
     """What is wrong with it just now, in words for the user."""
 
     def open(self) -> None: ...

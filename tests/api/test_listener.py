@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import rtbss
-from rtbss.api import listener
 from rtbss import demo
+from rtbss.api import listener
 from tests.manual import ROOT, example
 from tests.servers import pactl, running
 from tests.support import read, wait_until
@@ -50,7 +50,7 @@ def test_leaving_the_loop_releases_the_device(virtual_audio):
 
 def test_a_loop_that_is_far_behind_is_warned_and_keeps_the_time(virtual_audio, monkeypatch):
     virtual_audio()
-    monkeypatch.setattr(listener, "_MOST_UNREAD_SECONDS", 0.2)
+    monkeypatch.setattr(listener, "_MAX_UNREAD_SECONDS", 0.2)
     with rtbss.listen("pulse", "thru", duration=1) as live:
         assert live._engine.wait(60)
         with pytest.warns(RuntimeWarning, match="behind"):

@@ -12,12 +12,11 @@ import soundfile
 from rich.console import Console
 
 from benchmarks.directions import mixture_from
-from rtbss.cli.meters import _meters
-from rtbss.host.builder import inputs
-from rtbss.host.config.arrays import built_in_arrays, load_array, recognise
-from rtbss.host.engine.engine import Engine
-from rtbss.host.config.presets import load_preset
 from rtbss import demo
+from rtbss.cli.meters import _meters
+from rtbss.host.builder import build_engine, inputs
+from rtbss.host.config.arrays import built_in_arrays, load_array, recognise
+from rtbss.host.config.options import InputSpec, RunOptions
 from rtbss.io.device.devices import Device
 from tests.manual import ROOT, example
 from tests.servers import pactl
@@ -111,14 +110,14 @@ def test_one_channel_firmware_is_told_why_it_cannot_separate(respeaker, cli):
 def test_an_array_that_is_not_the_default_is_pointed_out(virtual_audio, monkeypatch):
     virtual_audio()
     monkeypatch.setattr(inputs, "list_devices", lambda: [device("micArray RAW SPK")])
-    assert "--device 3" in inputs.from_device(None, None, None, patience=0).remarks[0]
+    assert "--device 3" in inputs.pick_input(RunOptions()).events[0].text
 
 
 def test_a_device_that_hides_its_channel_count_is_opened_as_its_profile_says(monkeypatch):
     hiding = replace(device("ReSpeaker 4 Mic Array", 128), inputs_known=False)
     monkeypatch.setattr(inputs, "find_device", lambda *_: hiding)
-    choice = inputs.from_device("ReSpeaker", None, None, patience=0)
-    assert (choice.source.channels, choice.channels) == (6, [1, 2, 3, 4])
+    choice = inputs.pick_input(RunOptions(InputSpec("device", "ReSpeaker")))
+    assert (choice.input.channels, choice.channels) == (6, [1, 2, 3, 4])
 
 
 def test_positions_follow_the_picked_channels():
@@ -150,8 +149,8 @@ def test_live_shows_and_records_directions(cli, scene):
 
 
 def test_snapshots_and_meters_have_directions_with_any_separator():
-    choice = inputs.from_demo(demo.demo_scene(1.5, talkers=1))
-    with Engine(choice.source, load_preset("sos"), 1, positions=choice.positions) as engine:
+    choice = inputs.from_demo([demo.demo_scene(1.5, talkers=1).mixture], RunOptions())
+    with build_engine(RunOptions(preset="sos", sources=1), choice) as engine:
         reading = engine.snapshot.readings["array.direction"]
         assert (reading.name, reading.kind, reading.unit) == ("direction", "per-output", "degrees")
         assert np.isnan(reading.values).tolist() == [True]

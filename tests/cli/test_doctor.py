@@ -8,9 +8,10 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 
-from rtbss.host.diagnostics import system as checkup
 from rtbss.host.config.presets import preset_names
-from rtbss.host.diagnostics.realtime import trial_sound, try_preset
+from rtbss.host.diagnostics import system as checkup
+from rtbss.host.diagnostics.realtime import try_preset
+from rtbss.host.diagnostics.signals import trial_sound
 from rtbss.plugins.thru import Thru
 from tests.manual import example
 from tests.servers import pactl

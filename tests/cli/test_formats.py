@@ -59,7 +59,7 @@ def labelled(folder, audio, block, name="a"):
     folder.mkdir()
     labels = Labels(folder, RATE, lambda source: name)
     for start in range(0, len(audio), block):
-        labels.hear(audio[start : start + block], start)
+        labels.push(audio[start : start + block], start)
     labels.close()
     return (folder / "labels.txt").read_text("utf-8"), (folder / "activity.rttm").read_text("utf-8")
 

@@ -114,7 +114,7 @@ def test_headerless_sound_is_refused_with_the_cure(spawn):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "cure"),
+    ("arguments", "remedy"),
     [
         (["--output", "-", "--format", "flac"], "Use --format float"),
         (["--output", "out.wav"], "--record DIR"),
@@ -124,7 +124,7 @@ def test_headerless_sound_is_refused_with_the_cure(spawn):
         (["--rate", "48000"], "Leave it out"),
     ],
 )
-def test_mistakes_name_their_cure(cli, meeting, arguments, cure):
+def test_mistakes_name_their_cure(cli, meeting, arguments, remedy):
     result = cli("live", "--input", meeting, "--preset", "thru", *arguments)
     assert result.returncode == 2
-    assert cure in result.stderr
+    assert remedy in result.stderr

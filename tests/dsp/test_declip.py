@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from rtbss.dsp.declip import ClippingLearner, Repairer
 from rtbss.demo import SAMPLERATE, demo_scene
+from rtbss.dsp.declip import ClippingLearner, Repairer
 
 PIECE = 4800
 

@@ -10,10 +10,10 @@ from scipy.signal import fftconvolve
 import rtbss
 from benchmarks import directions
 from benchmarks.running import live
+from rtbss.demo import VOICES, voice
 from rtbss.dsp.directions import DirectionFinder
 from rtbss.dsp.simulation import room_responses
 from rtbss.host.config.arrays import load_array
-from rtbss.demo import VOICES, voice
 from tests.support import read
 
 RATE = 16_000
@@ -37,7 +37,7 @@ def talker(number, degrees, positions, seconds=3, rate=RATE):
 def found(positions, microphones, outputs, *, rate=RATE, block=4000, **options):
     finder = DirectionFinder(positions, rate, outputs.shape[1], **options)
     for start in range(0, len(outputs), block):
-        finder.hear(microphones[start : start + block], outputs[start : start + block])
+        finder.push(microphones[start : start + block], outputs[start : start + block])
     return finder.azimuths()
 
 

@@ -14,8 +14,8 @@ def talk(scene):
 
 def states(audio, rate):
     health = ChannelHealth(2)
-    health.hear(soxr.resample(audio, 48_000, rate))
-    return health.states()
+    health.push(soxr.resample(audio, 48_000, rate))
+    return [state.fault for state in health.states()]
 
 
 @pytest.mark.parametrize("rate", [48_000, 44_100, 16_000])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rtbss.dsp.jitter_buffer import Cushion
+from rtbss.dsp.jitter_buffer import JitterBuffer
 from rtbss.dsp.limiter import Limiter
 
 RATE, BLOCK, MARGIN = 16_000, 128, 192
@@ -9,11 +9,11 @@ RATE, BLOCK, MARGIN = 16_000, 128, 192
 
 def depths(drift, seconds, start):
     """The buffer's depth before each write, while its reader runs `drift` faster."""
-    cushion, depth, block = Cushion(MARGIN, RATE), float(start), np.zeros((BLOCK, 1), np.float32)
+    buffer, depth, block = JitterBuffer(MARGIN, RATE), float(start), np.zeros((BLOCK, 1), np.float32)
     seen = np.empty(seconds * RATE // BLOCK)
     for step in range(len(seen)):
         seen[step] = depth
-        depth += len(cushion.fitted(block, int(depth))) - BLOCK * (1 + drift)
+        depth += len(buffer.fitted(block, int(depth))) - BLOCK * (1 + drift)
     return seen
 
 
@@ -35,10 +35,10 @@ def test_the_backlog_after_a_break_is_gone_within_a_second(start):
 )
 def test_a_later_backlog_goes_without_a_click(excess, steepest):
     tone = np.sin(2 * np.pi * 200 * np.arange(10 * RATE) / RATE, dtype=np.float32)[:, None]
-    cushion, depth, played = Cushion(MARGIN, RATE), MARGIN, []
+    buffer, depth, played = JitterBuffer(MARGIN, RATE), MARGIN, []
     for step, block in enumerate(np.split(tone, len(tone) // BLOCK)):
         depth += excess * (step == 3 * RATE // BLOCK)
-        played.append(cushion.fitted(block, depth))
+        played.append(buffer.fitted(block, depth))
         depth += len(played[-1]) - BLOCK
     heard = np.concatenate(played)
     assert len(tone) - len(heard) == pytest.approx(excess, abs=32)

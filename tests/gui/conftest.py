@@ -3,10 +3,10 @@ import os
 import numpy as np
 import pytest
 import soundfile
-from rtbss.gui.plan import Origin, Wishes
 from rtbss.gui.model.settings import load_settings
 from rtbss.gui.window import Window
 
+from rtbss.frontend import InputSpec, RunOptions
 from rtbss.host.config.presets import load_preset
 from tests.gui.user import RATE, User
 
@@ -18,10 +18,12 @@ def launch(qtbot, tmp_path):
     """Opens the real window, with its settings and recordings under `tmp_path`. Gives its `User`."""
     windows = []
 
-    def start(origin=None, preset=None, **wishes):
+    def start(origin=None, preset=None, **overrides):
         settings = load_settings(tmp_path / "settings")
         settings.recordings = str(tmp_path / "recordings")
-        windows.append(Window(settings, Wishes(origin, preset=preset and load_preset(preset), **wishes)))
+        windows.append(
+            Window(settings, RunOptions(origin, preset=preset and load_preset(preset), **overrides))
+        )
         with qtbot.waitActive(windows[-1], timeout=60_000):
             windows[-1].show()
             windows[-1].activateWindow()
@@ -39,7 +41,7 @@ def launch(qtbot, tmp_path):
 def sound_file(tmp_path):
     def write(audio, name="sound.wav"):
         soundfile.write(tmp_path / name, audio, RATE, "FLOAT")
-        return Origin("file", str(tmp_path / name))
+        return InputSpec("file", str(tmp_path / name))
 
     return write
 

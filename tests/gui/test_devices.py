@@ -5,13 +5,13 @@ import time
 import numpy as np
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QMessageBox
-from rtbss.gui.plan import Origin
 
 from benchmarks.virtual_audio import SPEAKER_RATE
+from rtbss.frontend import InputSpec
 from tests.gui.user import RATE
 from tests.support import read
 
-ARRAY = Origin("device", "pulse")
+ARRAY = InputSpec("device", "pulse")
 
 
 def test_a_window_that_is_blocked_for_five_seconds_leaves_no_gap(virtual_audio, launch):
@@ -37,7 +37,7 @@ def test_a_window_that_is_blocked_for_five_seconds_leaves_no_gap(virtual_audio, 
     np.testing.assert_array_equal(heard, played[: len(heard)])
 
 
-def test_listening_warns_first_and_follows_solo_mute_gain_and_the_raw_key(virtual_audio, launch, tones):
+def test_monitoring_warns_first_and_follows_solo_mute_gain_and_the_raw_key(virtual_audio, launch, tones):
     array = virtual_audio(2, RATE)
     user = launch(ARRAY, "thru")
     array.play(read(tones.name))
@@ -53,7 +53,7 @@ def test_listening_warns_first_and_follows_solo_mute_gain_and_the_raw_key(virtua
 
     user.click("Listen")
     warning = user.window.findChild(QMessageBox)
-    assert "headphones" in warning.text() and not user.window.state.listening
+    assert "headphones" in warning.text() and not user.window.state.monitoring
     user.click(next(button for button in warning.buttons() if button.text() == "Listen"))
     with user.qtbot.waitActive(user.window, timeout=60_000):
         user.window.activateWindow()
@@ -68,16 +68,16 @@ def test_listening_warns_first_and_follows_solo_mute_gain_and_the_raw_key(virtua
     user.find("Source 2 gain").setValue(6)
     hears(0, 0.2 * centred)
     user.press("l")
-    assert not user.window.state.view.is_listening
+    assert not user.window.state.view.is_monitoring
 
 
-def test_going_from_a_file_to_a_microphone_turns_listening_off(virtual_audio, launch, tones):
+def test_going_from_a_file_to_a_microphone_turns_monitoring_off(virtual_audio, launch, tones):
     virtual_audio(2, RATE)
     user = launch(tones, "thru")
     user.click("Listen")
-    assert user.window.state.listening
+    assert user.window.state.monitoring
     user.choose("Input", "pulse")
-    assert user.window.state.plan.origin == ARRAY and not user.window.state.view.is_listening
+    assert user.window.state.options.input == ARRAY and not user.window.state.view.is_monitoring
 
 
 def test_an_unplugged_device_is_reported_until_it_is_back(virtual_audio, launch):

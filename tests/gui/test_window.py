@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QAbstractButton, QAbstractSlider, QAbstractSpinBox, QComboBox, QLabel, QScrollBar
-from rtbss.gui.plan import Origin
 from rtbss.gui.widgets.theme import DARK, LIGHT
 
 from rtbss.dsp.sdr import pairwise_sdr
+from rtbss.frontend import InputSpec
 from rtbss.io.device.devices import list_devices
 from tests.gui.user import RATE
 from tests.support import read
@@ -21,7 +21,7 @@ def test_from_opening_a_file_to_the_separated_recording(launch, sound_file, tone
     assert user.find("Input").currentText() == "sound.wav"
     user.click("Channel 2")
     user.click("Solo Source 2")
-    assert user.window.lanes.gains() == [0, 1]
+    assert user.window.tracks.gains() == [0, 1]
     user.choose("Preset", "sos")
     user.type("Source 1 name", "Mira <b>& 1")  # its letters are shortcuts elsewhere
     user.let_pass(2)
@@ -84,7 +84,7 @@ def test_with_no_device_the_demo_is_offered_and_fits_a_small_screen(launch):
     user = launch(sources=4)
     user.wait(lambda: "No microphone" in user.window.welcome.situation.text())
     user.click("Play the demo")
-    user.wait(lambda: user.window.learned.isVisible())
+    user.wait(lambda: user.window.readings.isVisible())
     assert user.find("Preset").currentText() == "Automatic: room"
     assert not user.find("Listen").isChecked()
     assert user.window.minimumSizeHint().width() <= 1280
@@ -103,18 +103,18 @@ def test_each_lane_shows_its_own_sound(launch, tones, name, theme):
     user = launch(tones, "thru")
     user.window.set_theme(name)
     user.let_pass(0.5)
-    lanes = user.window.lanes.sources
-    user.wait(lambda: [round(lane.meter.rms) for lane in lanes] == [-17, -23])
-    assert [round(lane.meter.peak) for lane in lanes] == [-14, -20]
-    assert all(lane.light.is_lit for lane in lanes)
+    tracks = user.window.tracks.sources
+    user.wait(lambda: [round(track.meter.rms) for track in tracks] == [-17, -23])
+    assert [round(track.meter.peak) for track in tracks] == [-14, -20]
+    assert all(track.light.is_lit for track in tracks)
 
-    def tone_row(lane):
-        image = lane.scope.grab().toImage()
+    def tone_row(track):
+        image = track.scope.grab().toImage()
         rows = range(image.height() // 3, image.height() - 20)
         silence = image.pixelColor(image.width() // 2, rows[0]).lightness()
         return max(rows, key=lambda y: abs(image.pixelColor(image.width() - 5, y).lightness() - silence))
 
-    assert tone_row(lanes[0]) > tone_row(lanes[1]) + 20
+    assert tone_row(tracks[0]) > tone_row(tracks[1]) + 20
     assert user.window.grab().toImage().pixelColor(2, 300).name() == theme.window
 
 
@@ -154,7 +154,7 @@ def test_a_start_that_failed_can_be_mended(launch, tones):
     user = launch(tones, "sos", sources=3)
     user.is_told("3 sources need")
     user.choose("Sources", "2")
-    assert user.window.state.running and len(user.window.lanes.sources) == 2
+    assert user.window.state.running and len(user.window.tracks.sources) == 2
 
 
 def test_a_dropped_file_does_not_end_a_recording(launch, tones, sound_file):
@@ -162,7 +162,7 @@ def test_a_dropped_file_does_not_end_a_recording(launch, tones, sound_file):
     user.click("Record")
     user.drop(sound_file(np.zeros((RATE, 2))).name)
     user.is_told("Stop recording first")
-    assert user.window.state.plan.origin == tones and user.find("Record").isChecked()
+    assert user.window.state.options.input == tones and user.find("Record").isChecked()
 
 
 def test_a_folder_that_cannot_be_written_is_explained(launch, tones, tmp_path):
@@ -182,7 +182,7 @@ def test_a_recording_that_fails_midway_says_so(launch, tones, tmp_path):
 
 
 def test_a_remembered_device_that_is_absent_keeps_its_place(launch):
-    launch(Origin("device", "Array of the past")).window.close()
+    launch(InputSpec("device", "Array of the past")).window.close()
     user = launch()
     user.is_told("Array of the past")
     assert user.find("Input").currentText() == "Array of the past (not found)"

@@ -3,8 +3,8 @@ import pytest
 from scipy import signal
 
 import rtbss
-from rtbss.host.config.presets import Preset, Step
 from rtbss.demo import voice
+from rtbss.host.config.presets import Preset, Step
 
 RATE = 16_000
 

@@ -1,17 +1,14 @@
-"""Each source's direction, as a writer: it needs only the aligned sound, so it serves any separator."""
+"""Each source's direction, as a sink: it needs only the aligned sound, so it serves any separator."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rtbss.audio import finite
 from rtbss.dsp.directions import DirectionFinder, has_width
 from rtbss.errors import UsageError
-from rtbss.host.config.checks import finite
-from rtbss.host.engine.snapshot import Snapshot
-from rtbss.io.blocks import Piece
-from rtbss.plugin import Reading
+from rtbss.io.blocks import Block
 
 _LIVE_MEMORY = 10.0  # onsets per bin: a few seconds of speech
 _LIVE_SECONDS, _WHOLE_SECONDS = 0.5, 30.0
@@ -24,7 +21,7 @@ def directions_line(degrees: Sequence[float | None]) -> str:
     )
 
 
-class Compass:
+class DoaTracker:
     def __init__(self, positions: ArrayLike, channels: int, samplerate: int, *, follows: bool = True) -> None:
         """If it `follows`, directions are those of late. Otherwise they are those of the whole sound."""
         self._positions = np.asarray(positions, float)
@@ -38,15 +35,15 @@ class Compass:
         self._finder: DirectionFinder | None = None
         self._unjudged = 0
 
-    def write(self, piece: Piece) -> None:
-        if piece.input is None or piece.outputs is None:
+    def write(self, block: Block) -> None:
+        if block.input is None or block.outputs is None:
             return
-        outputs = piece.outputs.shape[1]
+        outputs = block.outputs.shape[1]
         if self._finder is None or self._finder.outputs != outputs:
             self._finder = DirectionFinder(self._positions, self._samplerate, outputs, memory=self._memory)
             self.degrees[:] = [None] * outputs
-        self._finder.hear(finite(piece.input), finite(piece.outputs))
-        self._unjudged += piece.frames
+        self._finder.push(finite(block.input), finite(block.outputs))
+        self._unjudged += block.frames
         if self._unjudged >= self._period:
             self._judge()
 
@@ -57,9 +54,3 @@ class Compass:
         if self._finder is not None:
             self.degrees[:] = [None if np.isnan(angle) else float(angle) for angle in self._finder.azimuths()]
         self._unjudged = 0
-
-    def added_to(self, snapshot: Snapshot) -> Snapshot:
-        outputs = len(snapshot.outputs.peak)
-        degrees = np.array((self.degrees + [None] * outputs)[:outputs], float)
-        reading = Reading("direction", "per-output", degrees, unit="degrees")
-        return replace(snapshot, readings={**snapshot.readings, "array.direction": reading})

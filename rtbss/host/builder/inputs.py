@@ -1,113 +1,134 @@
-"""Turns what the user asked to listen to into an input, not yet open, and the channels to take from it."""
+"""Finds the input that the options name, and picks its channels. Nothing is opened for recording yet."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import cache
 from itertools import repeat
 from pathlib import Path
 
 from numpy.typing import NDArray
 
-from rtbss.errors import UsageError
-from rtbss.host.config.arrays import NO_ARRAY, Array, recognise
-from rtbss.host.config.channels import checked_channels
-from rtbss.host.config.checks import MAX_CHANNELS, checked_setup
 from rtbss import demo
+from rtbss.audio import MAX_CHANNELS, Audio
+from rtbss.errors import UsageError
+from rtbss.events import Event
+from rtbss.host.config.arrays import NO_ARRAY, Array, recognise
+from rtbss.host.config.channels import check_channels
+from rtbss.host.config.checks import check_setup
+from rtbss.host.config.options import RunOptions
+from rtbss.host.config.remedies import how_to_give
+from rtbss.io.blocks import Input
 from rtbss.io.device.capture import DeviceInput
 from rtbss.io.device.devices import Device, find_device, list_devices
+from rtbss.io.device.virtual import remove_abandoned
 from rtbss.io.read.files import open_audio
 from rtbss.io.read.prefetch import PrefetchedInput
-from rtbss.io.read.pcm import PcmFormat
-from rtbss.io.blocks import Input
-from rtbss.io.record.pipe import pipe_input
 from rtbss.io.read.slices import excerpts
-from rtbss.plugin import Audio
+from rtbss.io.record.pipe import pipe_input
+
+_LOOPED_DEMO_SECONDS = 30
+_demo_scene = cache(demo.demo_scene)
 
 
 @dataclass(frozen=True)
-class Choice:
-    source: Input
+class PickedInput:
+    input: Input
     channels: list[int]
     """Counted from 0."""
-    remarks: tuple[str, ...] = ()
-    """What was decided for the user, who should be told."""
-    sample: Audio | None = None
-    """Some of the picked channels' sound, where that is to be had in advance."""
     positions: NDArray | None = None
     """Of the picked channels' microphones, (channels, 3) in metres, where they are known."""
+    events: tuple[Event, ...] = ()
+    sample: Audio | None = None
+    """Some of the picked channels' sound, where that is to be had in advance."""
 
 
-def from_device(
-    name: str | None,
-    channels: list[int] | None,
-    samplerate: int | None,
-    *,
-    patience: float,
-    array: Array | None = None,
-) -> Choice:
-    """Without `array`, a known one is recognised by the device's name."""
-    device = find_device(name, "input")
-    remarks = []
+def pick_input(options: RunOptions) -> PickedInput:
+    """Options that name no input get the default device."""
+    spec = options.input
+    if spec is None or spec.kind == "device":
+        return _from_device(spec.name or None if spec else None, options)
+    if spec.kind == "demo":
+        return from_demo(repeat(_demo_scene(_LOOPED_DEMO_SECONDS).mixture), options)
+    picked = _from_file(Path(spec.name), options) if spec.kind == "file" else _from_pipe(options)
+    if options.samplerate not in (None, picked.input.samplerate):
+        picked.input.close()
+        raise UsageError(
+            f"--rate is for devices, and this input has {picked.input.samplerate} Hz. Leave it out."
+        )
+    return picked
+
+
+def pick_channels(options: RunOptions, count: int, owner: str) -> tuple[list[int], NDArray | None]:
+    """Of the `count` channels that `owner` has, those to use, and their positions if all are known."""
+    return (options.array or NO_ARRAY).pick(options.channels, count, owner, options.caller)
+
+
+def from_demo(mixtures: Iterable[Audio], options: RunOptions) -> PickedInput:
+    picked = check_channels(options.channels, len(demo.MICROPHONES), "The demo")
+    paced = PrefetchedInput("the demo", demo.SAMPLERATE, len(demo.MICROPHONES), mixtures, paced=True)
+    return PickedInput(paced, picked, demo.MICROPHONES[picked] if picked[1:] else None)
+
+
+def _from_device(name: str | None, options: RunOptions) -> PickedInput:
+    """Without an array in the options, a known one is recognised by the device's name."""
+    remove_abandoned()  # before one of them can be taken for the default input
+    device, array, notes = find_device(name, "input"), options.array, []
     if array is None and (array := recognise(device)):
-        remarks.append(f"Recognised the {array.description}, and using its profile {array.name}.")
+        notes.append(f"Recognised the {array.description}, and using its profile {array.name}.")
     elif array is None and name is None:
-        remarks += _arrays_passed_over()
+        notes += _arrays_passed_over(options)
     array = array or NO_ARRAY
     usual_rate = array.samplerate or device.samplerate
-    rate = checked_setup(usual_rate if samplerate is None else samplerate, 1, 1).samplerate
+    rate = check_setup(usual_rate if options.samplerate is None else options.samplerate, 1, 1).samplerate
     count = device.inputs
     if not device.inputs_known or count > MAX_CHANNELS:
-        count = _channels_to_open(device, channels, array)
-        if channels is None and array == NO_ARRAY and not device.inputs_known:
-            remarks.append(
-                f"{device.name!r} does not say how many channels it has. Give --channels to use more than 2."
+        count = _channels_to_open(device, options, array)
+        if options.channels is None and array == NO_ARRAY and not device.inputs_known:
+            remedy = how_to_give(options.caller, "channels")
+            notes.append(
+                f"{device.name!r} does not say how many channels it has. To use more than 2, {remedy}."
             )
     if count < (array.channels or 0):
-        if channels is None:
-            raise array.too_few(count, repr(device.name))
-        remarks.append(f"It has {count} channel(s) and the profile is for {array.channels}. {array.advice}")
+        if options.channels is None:
+            raise array.too_few(count, repr(device.name), options.caller)
+        notes.append(f"It has {count} channel(s) and the profile is for {array.channels}. {array.advice}")
         array = NO_ARRAY
-    picked, positions = array.pick(channels, count, repr(device.name))
-    source = DeviceInput(device, count, rate, patience=patience)
-    return Choice(source, picked, tuple(remarks), positions=positions)
+    picked, positions = pick_channels(replace(options, array=array), count, repr(device.name))
+    events = tuple(Event("info", note) for note in notes)
+    return PickedInput(
+        DeviceInput(device, count, rate, patience=options.reconnect), picked, positions, events
+    )
 
 
-def _channels_to_open(device: Device, channels: list[int] | None, array: Array) -> int:
+def _channels_to_open(device: Device, options: RunOptions, array: Array) -> int:
     """For a device that offers more than it has, or more than rtbss takes."""
-    wanted = channels or list(array.microphones or range(len(array.positions or ()) or 2))
-    return max(max(checked_channels(wanted, device.inputs, repr(device.name))) + 1, array.channels or 0)
+    wanted = options.channels or array.microphones or range(len(array.positions or ()) or 2)
+    return max(max(check_channels(wanted, device.inputs, repr(device.name))) + 1, array.channels or 0)
 
 
-def _arrays_passed_over() -> list[str]:
+def _arrays_passed_over(options: RunOptions) -> list[str]:
     return [
-        f"The {array.description} is not the default input. To use it, give --device {device.index}."
+        f"The {array.description} is not the default input. "
+        f"To use it, {how_to_give(options.caller, 'device', device.index)}."
         for device in list_devices()
         if device.inputs and (array := recognise(device))
     ][:1]
 
 
-def from_file(
-    path: Path, channels: list[int] | None, raw: PcmFormat | None = None, *, array: Array | None = None
-) -> Choice:
-    file = open_audio(path, raw)
-    try:
-        picked, positions = (array or NO_ARRAY).pick(channels, file.channels, str(path))
-    except UsageError:
-        file.close()
-        raise
-    source = PrefetchedInput(
+def _from_file(path: Path, options: RunOptions) -> PickedInput:
+    file = open_audio(path, options.raw)
+    with ExitStack() as opened:
+        opened.callback(file.close)
+        picked, positions = pick_channels(options, file.channels, str(path))
+        opened.pop_all()
+    paced = PrefetchedInput(
         file.name, file.samplerate, file.channels, file.pieces(), paced=True, release=file.close
     )
-    remarks = tuple(f"Warning: {warning}" for warning in file.warnings)
-    return Choice(source, picked, remarks, excerpts(file, file.samplerate)[:, picked], positions)
+    events = tuple(Event("input", warning) for warning in file.warnings)
+    return PickedInput(paced, picked, positions, events, excerpts(file, file.samplerate)[:, picked])
 
 
-def from_pipe(channels: list[int] | None, raw: PcmFormat | None, *, array: Array | None = None) -> Choice:
-    source = pipe_input(raw)
-    picked, positions = (array or NO_ARRAY).pick(channels, source.channels, "Standard input")
-    return Choice(source, picked, positions=positions)
-
-
-def from_demo(scene: demo.Scene, *, looped: bool = False) -> Choice:
-    count = scene.mixture.shape[1]
-    pieces = repeat(scene.mixture) if looped else [scene.mixture]
-    source = PrefetchedInput("the demo", demo.SAMPLERATE, count, pieces, paced=True)
-    return Choice(source, list(range(count)), positions=demo.MICROPHONES)
+def _from_pipe(options: RunOptions) -> PickedInput:
+    pipe = pipe_input(options.raw)
+    return PickedInput(pipe, *pick_channels(options, pipe.channels, "Standard input"))

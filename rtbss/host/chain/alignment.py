@@ -1,43 +1,56 @@
 """Lines the outputs up with the input that they came from, and keeps the gaps in their places."""
 
 from collections import deque
+from collections.abc import Callable, Generator
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from rtbss.io.blocks import Piece
-from rtbss.plugin import Audio
+from rtbss.io.blocks import Block
+from rtbss.plugin import Audio, Recording
+
+_BLOCK_FRAMES = 1 << 15
 
 
-def widened(outputs: Audio, width: int) -> Audio:
+def widen(outputs: Audio, width: int) -> Audio:
     return np.pad(outputs, ((0, 0), (0, width - outputs.shape[1]))) if width > outputs.shape[1] else outputs
 
 
-def joined(parts: list[Audio]) -> Audio:
+def concatenate(parts: list[Audio]) -> Audio:
     width = max(part.shape[1] for part in parts)
-    return np.concatenate([widened(part, width) for part in parts])
+    return np.concatenate([widen(part, width) for part in parts])
 
 
-def crossfaded(old: Audio, new: Audio, shares: Audio) -> Audio:
-    width = max(old.shape[1], new.shape[1])
-    return widened(old, width) * (1 - shares[:, None]) + widened(new, width) * shares[:, None]
+def process_aligned(
+    process: Callable[[Audio], Audio], latency: int, recording: Recording
+) -> Generator[Audio, None, None]:
+    """What `process` makes of a whole signal, with its latency taken out."""
+    blocks = (recording[start : start + _BLOCK_FRAMES] for start in range(0, len(recording), _BLOCK_FRAMES))
+    tail = np.zeros((latency, recording[:0].shape[1]), np.float32)
+    aligner = LatencyAligner(latency)
+    for block in filter(len, chain(blocks, [tail])):
+        if block is not tail:
+            aligner.add_input(block)
+        aligner.add_outputs(process(block))
+        yield from (aligned.outputs for aligned in aligner.take() if aligned.outputs is not None)
 
 
-class Timeline:
+class LatencyAligner:
     def __init__(self, latency: int) -> None:
         self._early = latency
-        self._waiting: deque[Piece] = deque()
+        self._waiting: deque[Block] = deque()
         self._outputs: list[Audio] = []
 
     def add_input(self, audio: Audio) -> None:
-        self._waiting.append(Piece(len(audio), audio, None))
+        self._waiting.append(Block(len(audio), audio, None))
 
     def add_gap(self, frames: int, cause: str, audio: Audio | None = None) -> None:
         """Frames that the chain does not get. `audio` is their input, if that was not lost."""
         last = self._waiting[-1] if self._waiting else None
         if last is not None and last.cause == cause and last.input is None and audio is None:
             frames += self._waiting.pop().frames
-        self._waiting.append(Piece(frames, audio, None, cause))
+        self._waiting.append(Block(frames, audio, None, cause))
 
     def add_outputs(self, outputs: Audio) -> None:
         """The chain's next frames, of which the very first precede the input."""
@@ -48,22 +61,22 @@ class Timeline:
         """The chain's latency has grown by that much."""
         self._early += frames
 
-    def finished(self) -> list[Piece]:
+    def take(self) -> list[Block]:
         """Remove and return all that is complete."""
-        outputs = joined(self._outputs) if self._outputs else np.zeros((0, 1), np.float32)
-        pieces: list[Piece] = []
+        outputs = concatenate(self._outputs) if self._outputs else np.zeros((0, 1), np.float32)
+        blocks: list[Block] = []
         while self._waiting and (self._waiting[0].cause or len(outputs)):
             if self._waiting[0].cause:
-                pieces.append(self._waiting.popleft())
+                blocks.append(self._waiting.popleft())
                 continue
             inputs: list[Any] = []
             while self._waiting and not self._waiting[0].cause:
                 inputs.append(self._waiting.popleft().input)
             audio = np.concatenate(inputs)
             count = min(len(audio), len(outputs))
-            pieces.append(Piece(count, audio[:count], outputs[:count]))
+            blocks.append(Block(count, audio[:count], outputs[:count]))
             outputs = outputs[count:]
             if count < len(audio):
-                self._waiting.appendleft(Piece(len(audio) - count, audio[count:], None))
+                self._waiting.appendleft(Block(len(audio) - count, audio[count:], None))
         self._outputs = [outputs] if len(outputs) else []
-        return pieces
+        return blocks

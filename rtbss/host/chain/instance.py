@@ -2,21 +2,27 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rtbss.audio import finite
 from rtbss.errors import Error, Fault, UsageError
+from rtbss.host.chain.alignment import process_aligned
 from rtbss.host.chain.learners import STUCK_SECONDS, Learner, ThreadedLearner
-from rtbss.host.loader.parameters import checked_value, find_parameter
+from rtbss.host.chain.process_settings import one_blas_thread
 from rtbss.host.config.presets import Step
+from rtbss.host.loader.parameters import check_value, find_parameter
 from rtbss.host.loader.registry import load_plugin
-from rtbss.plugin import Audio, Plugin, Setup
+from rtbss.plugin import Audio, Plugin, Reading, Recording, Setup
+
+_DIMENSIONS = {"number": (0, 1), "per-output": (1,), "curves": (1, 2)}
 
 
-class Stage:
+class PluginInstance:
     """Takes blocks of any length, and gives the plugin the same hops however they were cut."""
 
     def __init__(self, step: Step, setup: Setup, *, threaded: bool = False) -> None:
@@ -31,7 +37,7 @@ class Stage:
     def _activate(self, setup: Setup) -> Plugin:
         kind = load_plugin(self.step.plugin)
         params = {parameter.name: parameter.default for parameter in kind.parameters} | dict(self.step.params)
-        with self.blamed(refusals=True):
+        with self.wrap_plugin_errors(refusals=True):
             plugin = kind(setup, MappingProxyType(params))
         counts = [getattr(plugin, name, None) for name in ("outputs", "hop", "latency", "learn_interval")]
         is_whole = all(isinstance(count, int | np.integer) and count >= 0 for count in counts)
@@ -45,7 +51,7 @@ class Stage:
         return plugin
 
     @contextmanager
-    def blamed(self, *, refusals: bool = False) -> Iterator[None]:
+    def wrap_plugin_errors(self, *, refusals: bool = False) -> Iterator[None]:
         """Turn what the plugin raises into an error that names it."""
         try:
             yield
@@ -82,23 +88,57 @@ class Stage:
         if not np.isfinite(out).all():
             raise ValueError("process returned NaN or infinity")
         if self.learner:
-            self.learner.hear(block)
+            self.learner.push(block)
         return out
 
+    def render(self, recording: Recording) -> Iterator[Audio]:
+        """The plugin's whole-signal form, or its live form where it has no other."""
+        plugin, frames = self.plugin, 0
+        recording = _Conditioned(recording, plugin.setup.channels)
+        widths = range(1 if plugin.setup.sources is None else plugin.outputs, plugin.outputs + 1)
+        with self.wrap_plugin_errors(refusals=True):
+            blocks = plugin.render(recording)
+            for block in process_aligned(self.process, self.latency, recording) if blocks is None else blocks:
+                out = np.array(block, np.float32)
+                if out.ndim != 2 or out.shape[1] not in widths:
+                    raise RuntimeError(f"render gave shape {out.shape}, not (frames, {plugin.outputs})")
+                if not np.isfinite(out).all():
+                    raise RuntimeError("render gave NaN or infinity")
+                frames += len(out)
+                yield out
+            if frames != len(recording):
+                raise RuntimeError(f"render gave {frames} frames for {len(recording)}")
+
+    def readings(self) -> list[Reading]:
+        """Those that are well formed. Any other could end a recording, in the front end that shows it."""
+        with self.wrap_plugin_errors():
+            return list(filter(None, map(check_reading, self.plugin.readings())))
+
+    def learn_example(self, number: int, audio: Audio) -> None:
+        """`number` counts from 1."""
+        if number not in range(1, self.plugin.outputs + 1):
+            raise UsageError(f"An example needs an output from 1 to {self.plugin.outputs}, not {number!r}.")
+        with self.wrap_plugin_errors(refusals=True), one_blas_thread():
+            self.plugin.learn_example(int(number) - 1, audio)
+
+    def import_model(self, arrays: Mapping[str, NDArray[Any]]) -> None:
+        with self.wrap_plugin_errors(refusals=True):
+            self.plugin.import_model(arrays)
+
     def set(self, name: str, value: object) -> None:
-        """Change a live parameter, or press a button. Safe from one thread beside the processing one."""
+        """Change a live parameter, or press a button."""
         parameter = find_parameter(self.plugin.parameters, self.step.id, name)
         if parameter.button:
             value = self.plugin.params[name] + 1
         elif parameter.live:
-            value = checked_value(parameter, value, self.step.id)
+            value = check_value(parameter, value, self.step.id)
             self.step = self.step.with_params({name: value})
         else:
             raise UsageError(f"{self.step.id}.{name} cannot change while sound runs. Set it at the start.")
         self.plugin.params = MappingProxyType({**self.plugin.params, name: value})
 
     def export_model(self) -> Mapping[str, NDArray[Any]]:
-        with ExitStack() as held, self.blamed():
+        with ExitStack() as held, self.wrap_plugin_errors():
             if learner := self.learner:
                 if learner.is_stuck or not learner.busy.acquire(timeout=STUCK_SECONDS):
                     raise Fault(f"Plugin {self.step.id!r} hangs in learning, so its model cannot be saved.")
@@ -108,5 +148,33 @@ class Stage:
     def close(self) -> None:
         if self.learner:
             self.learner.close()
-        with self.blamed():
+        with self.wrap_plugin_errors():
             self.plugin.close()
+
+
+def check_reading(reading: object) -> Reading | None:
+    """The reading with arrays of floats, or None if it is not of the kind that it claims."""
+    if not isinstance(reading, Reading):
+        return None
+    texts = reading.name, reading.kind, reading.unit, reading.axis_unit
+    try:
+        values = np.asarray(reading.values, float)
+        axis = None if reading.axis is None else np.asarray(reading.axis, float).ravel()
+    except (TypeError, ValueError):
+        return None
+    fits = all(isinstance(text, str) for text in texts) and values.ndim in _DIMENSIONS.get(reading.kind, ())
+    return replace(reading, values=values, axis=axis) if fits else None
+
+
+class _Conditioned:
+    """A recording as a plugin expects it: finite, with the spare outputs of "auto" put back as silence."""
+
+    def __init__(self, recording: Recording, channels: int) -> None:
+        self._recording, self._channels = recording, channels
+
+    def __len__(self) -> int:
+        return len(self._recording)
+
+    def __getitem__(self, frames: slice) -> Audio:
+        audio = finite(self._recording[frames])
+        return np.pad(audio, ((0, 0), (0, self._channels - audio.shape[1])))  # never the caller's own array

@@ -13,9 +13,9 @@ from rtbss.host.chain.process_settings import one_blas_thread
 from rtbss.plugin import Audio, Plugin
 
 BACKLOG_SECONDS = 30
-LONGEST_LESSON_SECONDS = 10
+LONGEST_UPDATE_SECONDS = 10
 STUCK_SECONDS = 60
-_MOST_AHEAD_SECONDS = 0.05
+_MAX_AHEAD_SECONDS = 0.05
 
 
 class Learner:
@@ -28,24 +28,24 @@ class Learner:
         most = max(BACKLOG_SECONDS * plugin.setup.samplerate, 2 * plugin.learn_interval)
         self._backlog: deque[Audio] = deque(maxlen=most // plugin.hop + 1)
         self._since_start = 0
-        self._lesson: Future[Any] | None = None
+        self._update: Future[Any] | None = None
 
-    def hear(self, block: Audio) -> None:
-        """Take the hop that was just processed. Adopts a model and starts a lesson when they are due."""
+    def push(self, block: Audio) -> None:
+        """Take the hop that was just processed. Adopts a model and starts an update when they are due."""
         self._backlog.append(block)
         self._since_start += len(block)
-        if self._lesson is not None and self._is_over(self._lesson):
-            model, self._lesson = self._lesson.result(), None
+        if self._update is not None and self._is_over(self._update):
+            model, self._update = self._update.result(), None
             if model is not None:
                 self._plugin.adopt(model)
-        if self._lesson is None and 0 < self._plugin.learn_interval <= self._since_start:
+        if self._update is None and 0 < self._plugin.learn_interval <= self._since_start:
             blocks, self._backlog = self._backlog, deque(maxlen=self._backlog.maxlen)
             self._since_start = 0
-            self._lesson = self._start(blocks)
+            self._update = self._start(blocks)
 
     @property
     def is_outrun(self) -> bool:
-        """Whether more sound has passed during this lesson than a device would have delivered."""
+        """Whether more sound has passed during this update than a device would have delivered."""
         return False
 
     @property
@@ -60,17 +60,17 @@ class Learner:
             return self._plugin.learn(np.concatenate(blocks))
 
     def _start(self, blocks: deque[Audio]) -> Future[Any]:
-        lesson: Future[Any] = Future()
-        lesson.set_result(self._learn(blocks))
-        return lesson
+        update: Future[Any] = Future()
+        update.set_result(self._learn(blocks))
+        return update
 
-    def _is_over(self, lesson: Future[Any]) -> bool:
+    def _is_over(self, update: Future[Any]) -> bool:
         delay = self._plugin.learn_delay
         return self._since_start >= (self._plugin.learn_interval if delay is None else delay)
 
 
 class ThreadedLearner(Learner):
-    """Learns in a thread of its own. A late lesson costs adaptation speed, never a sample."""
+    """Learns in a thread of its own. A late update costs adaptation speed, never a sample."""
 
     def __init__(self, plugin: Plugin) -> None:
         super().__init__(plugin)
@@ -83,7 +83,7 @@ class ThreadedLearner(Learner):
     @property
     def is_outrun(self) -> bool:
         ahead = self._since_start / self._plugin.setup.samplerate - (time.monotonic() - self._began)
-        return self._is_learning() and ahead > _MOST_AHEAD_SECONDS
+        return self._is_learning() and ahead > _MAX_AHEAD_SECONDS
 
     @property
     def is_stuck(self) -> bool:
@@ -91,27 +91,27 @@ class ThreadedLearner(Learner):
         return self._is_learning() and self._since_start > STUCK_SECONDS * self._plugin.setup.samplerate
 
     def _is_learning(self) -> bool:
-        return self._lesson is not None and not self._lesson.done()
+        return self._update is not None and not self._update.done()
 
     def close(self) -> None:
         self._requests.put(None)
-        self._thread.join(0 if self.is_stuck else LONGEST_LESSON_SECONDS)
+        self._thread.join(0 if self.is_stuck else LONGEST_UPDATE_SECONDS)
         super().close()
 
     def _work(self) -> None:
         # Not at a lower priority: starved while it holds Python's lock, it would hold up the sound.
         while (request := self._requests.get()) is not None:
-            blocks, lesson = request
+            blocks, update = request
             try:
-                lesson.set_result(self._learn(blocks))
+                update.set_result(self._learn(blocks))
             except BaseException as error:  # sys.exit() in a plugin too
-                lesson.set_exception(error)
+                update.set_exception(error)
 
     def _start(self, blocks: deque[Audio]) -> Future[Any]:
-        lesson: Future[Any] = Future()
+        update: Future[Any] = Future()
         self._began = time.monotonic()
-        self._requests.put((blocks, lesson))
-        return lesson
+        self._requests.put((blocks, update))
+        return update
 
-    def _is_over(self, lesson: Future[Any]) -> bool:
-        return lesson.done()
+    def _is_over(self, update: Future[Any]) -> bool:
+        return update.done()

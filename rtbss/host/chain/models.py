@@ -14,23 +14,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtbss.errors import Fault, UsageError
-from rtbss.host.chain.instance import Stage
+from rtbss.host.chain.instance import PluginInstance
 from rtbss.io.atomic import replacing
 
 FORMAT = 1
 MAX_BYTES = 1 << 29
 
 
-def _setup_of(stage: Stage) -> list[int]:
-    return [stage.plugin.setup.samplerate, stage.plugin.setup.channels, stage.plugin.outputs]
+def _setup_of(instance: PluginInstance) -> list[int]:
+    return [instance.plugin.setup.samplerate, instance.plugin.setup.channels, instance.plugin.outputs]
 
 
-def save_model(path: str | os.PathLike[str], stages: Sequence[Stage]) -> None:
+def save_model(path: str | os.PathLike[str], instances: Sequence[PluginInstance]) -> None:
     arrays: dict[str, Any] = {}
-    for stage in stages:
-        if model := stage.export_model():
-            arrays[f"{stage.step.id}/setup"] = np.array(_setup_of(stage))
-            arrays |= {f"{stage.step.id}/model/{name}": array for name, array in model.items()}
+    for instance in instances:
+        if model := instance.export_model():
+            arrays[f"{instance.step.id}/setup"] = np.array(_setup_of(instance))
+            arrays |= {f"{instance.step.id}/model/{name}": array for name, array in model.items()}
     if not arrays:
         raise UsageError("There is no model to save: this preset keeps none, or has heard no source yet.")
     try:
@@ -40,24 +40,23 @@ def save_model(path: str | os.PathLike[str], stages: Sequence[Stage]) -> None:
         raise Fault(f"Cannot write the model {path}: {error.strerror}. Choose another place.") from error
 
 
-def load_model(path: str | os.PathLike[str], stages: Sequence[Stage]) -> None:
+def load_model(path: str | os.PathLike[str], instances: Sequence[PluginInstance]) -> None:
     arrays = _read(Path(path))
-    takers = [stage for stage in stages if f"{stage.step.id}/setup" in arrays]
+    takers = [instance for instance in instances if f"{instance.step.id}/setup" in arrays]
     if not takers:
         owners = ", ".join(key.removesuffix("/setup") for key in arrays if key.endswith("/setup"))
         raise UsageError(f"The model {path} is for {owners or 'no plugin'}. Use the preset that saved it.")
-    for stage in takers:
-        saved = arrays[f"{stage.step.id}/setup"].ravel().tolist()
-        if saved != _setup_of(stage):
+    for instance in takers:
+        saved = arrays[f"{instance.step.id}/setup"].ravel().tolist()
+        if saved != _setup_of(instance):
             raise UsageError(
                 f"The model {path} was learned with [rate, channels, sources] {saved}, and this run has "
-                f"{_setup_of(stage)}. Use the same, or learn a new model."
+                f"{_setup_of(instance)}. Use the same, or learn a new model."
             )
-        prefix = f"{stage.step.id}/model/"
-        with stage.blamed(refusals=True):
-            stage.plugin.import_model(
-                {key.removeprefix(prefix): array for key, array in arrays.items() if key.startswith(prefix)}
-            )
+        prefix = f"{instance.step.id}/model/"
+        instance.import_model(
+            {key.removeprefix(prefix): array for key, array in arrays.items() if key.startswith(prefix)}
+        )
 
 
 def _read(path: Path) -> dict[str, NDArray[Any]]:

@@ -1,9 +1,10 @@
 """Channel lists as users write them."""
 
 import re
+from collections.abc import Sequence
 
+from rtbss.audio import MAX_CHANNELS
 from rtbss.errors import UsageError
-from rtbss.host.config.checks import MAX_CHANNELS
 from rtbss.host.loader.parameters import shown
 
 _ITEM = re.compile(r"\s*([0-9]{1,4})\s*(?:[-\u2013]\s*([0-9]{1,4})\s*)?")
@@ -28,11 +29,11 @@ def parse_channels(text: str) -> list[int]:
     return picked
 
 
-def checked_channels(picked: list[int] | None, count: int, owner: str) -> list[int]:
+def check_channels(picked: Sequence[int] | None, count: int, owner: str) -> list[int]:
     """`picked`, or all if None, of the `count` channels that `owner` has."""
     if picked is not None and max(picked) >= count:
         offer = "1" if count == 1 else f"1-{count}"
         raise UsageError(
             f"{owner} has {count} channel(s), and no channel {max(picked) + 1}. Pick from {offer}."
         )
-    return list(range(count)) if picked is None else picked
+    return list(range(count) if picked is None else picked)

@@ -5,16 +5,14 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rtbss.audio import MAX_CHANNELS, MAX_RATE, MIN_RATE
 from rtbss.errors import UsageError
 from rtbss.plugin import Audio, Setup
 
-MIN_RATE, MAX_RATE = 4_000, 384_000
-MAX_CHANNELS = 64
 MAX_SOURCES = 64
-_LOUDEST = 1e10  # above 32-bit integer samples, and still finite when squared in float32
 
 
-def checked_setup(samplerate: object, channels: object, sources: object) -> Setup:
+def check_setup(samplerate: object, channels: object, sources: object) -> Setup:
     count = None
     if not (isinstance(sources, str) and sources == "auto"):
         count = _whole(sources, 1, MAX_SOURCES, 'The number of sources must be "auto" or')
@@ -33,7 +31,7 @@ def _whole(value: object, low: int, high: int, rule: str) -> int:
     raise UsageError(f"{rule} a whole number from {low} to {high}, not {value!r}.")
 
 
-def checked_audio(audio: ArrayLike, channels: int | None = None) -> Audio:
+def check_audio(audio: ArrayLike, channels: int | None = None) -> Audio:
     """`audio` as float32 of shape (frames, channels). The layout is never guessed."""
     try:
         array = np.asarray(audio)
@@ -50,9 +48,3 @@ def checked_audio(audio: ArrayLike, channels: int | None = None) -> Audio:
             "Transpose channels-first audio with audio.T; give one channel as audio[:, None]."
         )
     return np.ascontiguousarray(array, np.float32)
-
-
-def finite(audio: Audio) -> Audio:
-    """`audio` with silence for NaN, infinity and absurd values, any of which would poison a model."""
-    usable = np.abs(audio) <= _LOUDEST
-    return audio if usable.all() else np.where(usable, audio, np.float32(0))

@@ -4,16 +4,16 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from importlib import resources
 from pathlib import Path
+from typing import Any
 
 import tomli_w
 
 from rtbss.errors import Fault, UsageError, unknown
-from rtbss.host.loader.parameters import checked_value, find_parameter, shown, split_key
+from rtbss.host.config.toml_files import built_in_files, check_format, check_keys, decode_toml, load_named
+from rtbss.host.loader.parameters import check_value, find_parameter, shown, split_key
 from rtbss.host.loader.references import Reference
 from rtbss.host.loader.registry import load_plugin
-from rtbss.host.config.toml_files import MAX_BYTES, decode_toml
 from rtbss.io.atomic import replacing
 from rtbss.plugin import Value
 
@@ -32,7 +32,7 @@ class Step:
     def with_params(self, values: Mapping[str, object]) -> "Step":
         parameters = load_plugin(self.plugin).parameters
         checked = {
-            name: checked_value(find_parameter(parameters, self.id, name), value, self.id)
+            name: check_value(find_parameter(parameters, self.id, name), value, self.id)
             for name, value in values.items()
         }
         return replace(self, params={**self.params, **checked})
@@ -58,17 +58,12 @@ class Preset:
 
 
 def preset_names() -> list[str]:
-    files = resources.files("rtbss.presets").iterdir()
-    return sorted(file.name.removesuffix(".toml") for file in files if file.name.endswith(".toml"))
+    return list(built_in_files())
 
 
 def built_in_descriptions() -> dict[str, str]:
     """Without loading any plugin."""
-    return {name: decode_toml(_built_in(name))["description"] for name in preset_names()}
-
-
-def _built_in(name: str) -> bytes:
-    return resources.files("rtbss.presets").joinpath(f"{name}.toml").read_bytes()
+    return {name: decode_toml(data)["description"] for name, data in built_in_files().items()}
 
 
 def as_toml(preset: Preset, folder: Path | None = None) -> str:
@@ -102,27 +97,16 @@ def preview_preset(preset: str | os.PathLike[str]) -> Preset:
     return _read(preset, run_outside_code=False)
 
 
-def notices(preset: Preset) -> list[str]:
+def code_warnings(preset: Preset) -> list[str]:
     """A sentence for each Python file or native library that the preset runs."""
     found = (Reference.parse(step.plugin).notice for step in preset.chain)
     return list(dict.fromkeys(filter(None, found)))
 
 
 def _read(preset: object, *, run_outside_code: bool) -> Preset:
-    if not isinstance(preset, str | os.PathLike) or "\0" in str(preset):
-        raise UsageError(f"preset must be a name or the path of a TOML file, not {shown(preset)}.")
-    if isinstance(preset, str) and preset in preset_names():
-        return _checked(_parse(_built_in(preset), preset, Path()), run_outside_code)
-    path = Path(preset)
-    if path.suffix == "" and len(path.parts) <= 1 and not os.path.isfile(path):  # noqa: PTH113 (never raises)
-        raise unknown("preset", str(preset), preset_names())
-    try:
-        with path.open("rb") as file:
-            return _checked(_parse(file.read(MAX_BYTES + 1), path.stem, path.parent), run_outside_code)
-    except OSError as error:
-        raise UsageError(f"Cannot read the preset {path}: {error.strerror}. Check the path.") from error
-    except UsageError as error:
-        raise UsageError(f"Bad preset {path}: {error}") from error
+    return load_named(
+        "preset", preset, built_in_files(), lambda *file: _checked(_parse(*file), run_outside_code)
+    )
 
 
 def _checked(preset: Preset, run_outside_code: bool) -> Preset:
@@ -133,27 +117,23 @@ def _checked(preset: Preset, run_outside_code: bool) -> Preset:
     return replace(preset, chain=chain)
 
 
-def _parse(data: bytes, name: str, folder: Path) -> Preset:
-    table = decode_toml(data)
-    version = table.get("format", FORMAT)
-    if isinstance(version, int) and version != FORMAT:
-        cure = "Upgrade rtbss." if version > FORMAT else f"Write format = {FORMAT}."
-        raise UsageError(f"It has format {shown(version)} and this rtbss reads format {FORMAT}. {cure}")
-    _check_keys(table, {"format": int, "description": str, "chain": list})
+def _parse(table: dict[str, Any], path: Path) -> Preset:
+    check_format(table, FORMAT)
+    check_keys(table, {"format": int, "description": str, "chain": list})
     entries = table.get("chain", [])
     if not 1 <= len(entries) <= MAX_CHAIN_LENGTH:
         raise UsageError(f'It needs 1 to {MAX_CHAIN_LENGTH} [[chain]] tables, each with plugin = "NAME".')
-    chain = tuple(_step(entry, folder) for entry in entries)
+    chain = tuple(_step(entry, path.parent) for entry in entries)
     ids = [step.id for step in chain]
     for step_id in ids:
         if ids.count(step_id) > 1:
             raise UsageError(f'{shown(step_id)} is in the chain twice. Give each its own id = "NAME".')
-    return Preset(name, table.get("description", ""), chain)
+    return Preset(path.stem, table.get("description", ""), chain)
 
 
 def _step(entry: object, folder: Path) -> Step:
     if isinstance(entry, dict):
-        _check_keys(entry, {"plugin": str, "id": str, "params": dict}, " Parameters go under [chain.params].")
+        check_keys(entry, {"plugin": str, "id": str, "params": dict}, " Parameters go under [chain.params].")
     if not (isinstance(entry, dict) and "plugin" in entry):
         raise UsageError('Each [[chain]] table needs plugin = "NAME".')
     if "id" in entry and not re.fullmatch(r"[^\s=]([^=]*[^\s=])?", entry["id"]):
@@ -167,12 +147,3 @@ def _step(entry: object, folder: Path) -> Step:
             )
     reference = Reference.parse(entry["plugin"].strip()).anchored(folder)
     return Step(str(reference), entry.get("id", reference.short_name), params)
-
-
-def _check_keys(table: Mapping[str, object], kinds: Mapping[str, type], advice: str = "") -> None:
-    words = {int: "a whole number", str: "text in quotes", list: "written as [[chain]]", dict: "a table"}
-    for key, value in table.items():
-        if key not in kinds:
-            raise UsageError(f"{unknown('key', key, kinds)}{advice}")
-        if not isinstance(value, kinds[key]):
-            raise UsageError(f"{key!r} must be {words[kinds[key]]}, not {shown(value)}.")

@@ -3,8 +3,8 @@
 import os
 from collections.abc import Mapping
 
+from rtbss.audio import finite
 from rtbss.dsp.panning import is_panned
-from rtbss.host.config.checks import finite
 from rtbss.host.config.presets import Preset, load_preset
 from rtbss.plugin import Audio, Setup
 

@@ -3,41 +3,33 @@
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
 from itertools import cycle
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from rtbss.errors import Error, UsageError
+from rtbss.host.chain.instance import PluginInstance, check_reading
 from rtbss.host.chain.process_settings import one_blas_thread
-from rtbss.host.config.checks import checked_setup
-from rtbss.host.diagnostics.delay_probe import measure_delay
+from rtbss.host.config.checks import check_setup
 from rtbss.host.config.presets import Step
-from rtbss.host.chain.readings import showable
-from rtbss.host.chain.instance import Stage
+from rtbss.host.diagnostics.delay_probe import measure_delay
+from rtbss.host.diagnostics.findings import Finding
 from rtbss.host.diagnostics.signals import awkward_signals, talk
 from rtbss.plugin import Audio, Setup
 
 _RATES = (16_000, 48_000, 44_100)
 _CHANNELS_AND_SOURCES = ((2, 2), (1, 2), (4, 2), (1, 1), (3, 2), (6, 2), (8, 2), (2, 1), (2, 3), (4, 4))
 _EVEN_BLOCKS, _UNEVEN_BLOCKS = (256,), (1, 7, 1000, 2, 64, 333, 4099)
-_LESSONS = 4
+_UPDATES = 4
 _SHORTEST_SECONDS, _LONGEST_SECONDS = 2, 60
 _SAME_DB = -80
-
-
-@dataclass(frozen=True)
-class Finding:
-    check: str
-    verdict: Literal["pass", "fail", "unclear"]
-    detail: str
 
 
 def accepted_setup(step: Step, samplerate: int | None, channels: int | None, sources: int | None) -> Setup:
     """The first common setup that the plugin takes, keeping to whatever is given."""
     setups = [
-        checked_setup(
+        check_setup(
             rate if samplerate is None else samplerate,
             count if channels is None else channels,
             wanted if sources is None else sources,
@@ -48,7 +40,7 @@ def accepted_setup(step: Step, samplerate: int | None, channels: int | None, sou
     refusals = []
     for setup in dict.fromkeys(setups):
         try:
-            Stage(step, setup).close()
+            PluginInstance(step, setup).close()
         except UsageError as refusal:
             refusals.append(refusal)
         else:
@@ -65,32 +57,32 @@ def check_plugin(step: Step, setup: Setup) -> list[Finding]:
             signal = talk(setup, first.frames_needed())
             out = first.run(signal, _EVEN_BLOCKS)
         except Error as error:
-            return [Finding("finite output", "fail", f"On speech: {error}")]
+            return [Finding("finite output", False, f"On speech: {error}")]
         # This goes before the repeats, so that they show what a used plugin leaves behind.
         finite = _finite_output(step, setup)
         reset = _repeat("reset", "a new plugin after a used one", step, setup, signal, _EVEN_BLOCKS, out)
-        blocks = Finding("block size", "unclear", "It cannot be judged until the output repeats.")
-        if reset.verdict == "pass":
+        blocks = Finding("block size", None, "It cannot be judged until the output repeats.")
+        if reset.ok:
             blocks = _repeat(
                 "block size", "blocks of 1 to 4099 frames", step, setup, signal, _UNEVEN_BLOCKS, out
             )
-    return [blocks, _latency(first.stage, signal, out), reset, finite, first.load(len(signal))]
+    return [blocks, _latency(first.instance, signal, out), reset, finite, first.load(len(signal))]
 
 
 class _Trial:
     """One plugin from start to close, with the processor time of its two sides."""
 
     def __init__(self, step: Step, setup: Setup) -> None:
-        self.stage = Stage(step, setup)
+        self.instance = PluginInstance(step, setup)
         self._seconds = self._learning_seconds = 0.0
-        self._process, self._learn = self.stage.plugin.process, self.stage.plugin.learn
-        self.stage.plugin.process = self._checked_process  # type: ignore[method-assign]
-        self.stage.plugin.learn = self._timed_learn  # type: ignore[method-assign]
+        self._process, self._learn = self.instance.plugin.process, self.instance.plugin.learn
+        self.instance.plugin.process = self._checked_process  # type: ignore[method-assign]
+        self.instance.plugin.learn = self._timed_learn  # type: ignore[method-assign]
 
     def frames_needed(self) -> int:
         """Enough for several models to take effect."""
-        plugin, rate = self.stage.plugin, self.stage.plugin.setup.samplerate
-        wanted = max(_LESSONS * plugin.learn_interval, _SHORTEST_SECONDS * rate) + 2 * self.stage.latency
+        plugin, rate = self.instance.plugin, self.instance.plugin.setup.samplerate
+        wanted = max(_UPDATES * plugin.learn_interval, _SHORTEST_SECONDS * rate) + 2 * self.instance.latency
         return min(wanted, _LONGEST_SECONDS * rate)
 
     def _checked_process(self, block: Audio) -> Audio:
@@ -107,30 +99,30 @@ class _Trial:
         return model
 
     def run(self, signal: Audio, sizes: Iterable[int]) -> Audio:
-        with closing(self.stage):
+        with closing(self.instance):
             return self.feed(signal, sizes)
 
     def feed(self, signal: Audio, sizes: Iterable[int]) -> Audio:
         outs = []
         for block in _cut(signal, sizes):
             began = time.thread_time()
-            outs.append(self.stage.process(block))
+            outs.append(self.instance.process(block))
             self._seconds += time.thread_time() - began
-        with self.stage.blamed():
-            for reading in self.stage.plugin.readings():
-                if showable(reading) is None:
+        with self.instance.wrap_plugin_errors():
+            for reading in self.instance.plugin.readings():
+                if check_reading(reading) is None:
                     raise ValueError(f"{reading!r} is not a Reading with values of its kind's shape")
                 if not np.isfinite(reading.values).all():
                     raise ValueError(f"the reading {reading.name!r} is NaN or infinite")
         return np.concatenate(outs)
 
     def load(self, frames: int) -> Finding:
-        duration = frames / self.stage.plugin.setup.samplerate
+        duration = frames / self.instance.plugin.setup.samplerate
         share = (self._seconds - self._learning_seconds) / duration
         detail = f"process takes {share:.1%} of a core"
-        if self.stage.plugin.learn_interval:
+        if self.instance.plugin.learn_interval:
             detail += f", and learn {self._learning_seconds / duration:.1%} of another"
-        return Finding("load", "pass" if share < 1 else "fail", f"{detail}.")
+        return Finding("load", share < 1, f"{detail}.")
 
 
 def _cut(signal: Audio, sizes: Iterable[int]) -> Iterator[Audio]:
@@ -146,35 +138,35 @@ def _repeat(
     try:
         again = _Trial(step, setup).run(signal, sizes)
     except Error as error:
-        return Finding(check, "fail", f"With {how}: {error}")
+        return Finding(check, False, f"With {how}: {error}")
     if again.shape != first.shape:
-        return Finding(check, "fail", f"With {how}, the number of outputs changes.")
+        return Finding(check, False, f"With {how}, the number of outputs changes.")
     differs = (np.abs(again - first) > np.abs(first).max() * 10 ** (_SAME_DB / 20)).any(axis=1)
     if differs.any():
-        return Finding(check, "fail", f"With {how}, the output differs from frame {differs.argmax()} on.")
-    return Finding(check, "pass", f"The output is the same with {how}.")
+        return Finding(check, False, f"With {how}, the output differs from frame {differs.argmax()} on.")
+    return Finding(check, True, f"The output is the same with {how}.")
 
 
 def _finite_output(step: Step, setup: Setup) -> Finding:
     doing = "At the start"
     try:
         trial = _Trial(step, setup)
-        with closing(trial.stage) as stage:
-            frames = min(stage.plugin.learn_interval, 10 * setup.samplerate) + setup.samplerate // 10
+        with closing(trial.instance) as instance:
+            frames = min(instance.plugin.learn_interval, 10 * setup.samplerate) + setup.samplerate // 10
             for name, signal in awkward_signals(setup, frames).items():
                 doing = f"On {name}"
                 trial.feed(signal, _EVEN_BLOCKS)
-            for button in (parameter.name for parameter in stage.plugin.parameters if parameter.button):
+            for button in (parameter.name for parameter in instance.plugin.parameters if parameter.button):
                 doing = f"After pressing {button}"
-                stage.set(button, True)
+                instance.set(button, True)
                 trial.feed(talk(setup, frames), _EVEN_BLOCKS)
     except Error as error:
-        return Finding("finite output", "fail", f"{doing}: {error}")
-    return Finding("finite output", "pass", "Silence, clipping, DC, a whisper and bad channels do no harm.")
+        return Finding("finite output", False, f"{doing}: {error}")
+    return Finding("finite output", True, "Silence, clipping, DC, a whisper and bad channels do no harm.")
 
 
-def _latency(stage: Stage, signal: Audio, out: Audio) -> Finding:
-    plugin, parts = stage.plugin, [out]
+def _latency(instance: PluginInstance, signal: Audio, out: Audio) -> Finding:
+    plugin, parts = instance.plugin, [out]
     if plugin.learn_interval:
         # A separator passes its input on until it has learned, which would hide a late model.
         is_early = (np.arange(len(out)) < len(out) * 0.6)[:, None]
@@ -182,13 +174,13 @@ def _latency(stage: Stage, signal: Audio, out: Audio) -> Finding:
     delays = [measure_delay(signal[:, 0], part) for part in parts]
     for delay in filter(None, delays):
         rise = delay.peak - delay.onset
-        is_filter = stage.latency < delay.peak and 2 * abs(delay.onset - stage.latency) <= rise
-        if delay.peak != stage.latency and (plugin.learn_interval or not is_filter):
-            measured = delay.peak - (stage.latency - plugin.latency)
-            return Finding("latency", "fail", f"It declares {plugin.latency} frames, and has {measured}.")
+        is_filter = instance.latency < delay.peak and 2 * abs(delay.onset - instance.latency) <= rise
+        if delay.peak != instance.latency and (plugin.learn_interval or not is_filter):
+            measured = delay.peak - (instance.latency - plugin.latency)
+            return Finding("latency", False, f"It declares {plugin.latency} frames, and has {measured}.")
     if delays[-1] is None:
-        return Finding("latency", "unclear", "The output is too unlike the input to measure it.")
-    milliseconds = 1000 * stage.latency / plugin.setup.samplerate
+        return Finding("latency", None, "The output is too unlike the input to measure it.")
+    milliseconds = 1000 * instance.latency / plugin.setup.samplerate
     return Finding(
-        "latency", "pass", f"{plugin.latency} frames, as declared; {milliseconds:.1f} ms with its hop."
+        "latency", True, f"{plugin.latency} frames, as declared; {milliseconds:.1f} ms with its hop."
     )

@@ -1,129 +1,83 @@
-"""The processing thread's path for sound: through the rack, or through two while one replaces the other."""
+"""Runs the live chain, or two of them while one replaces the other."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TypeVar
 
 import numpy as np
 
-from rtbss.errors import Error
-from rtbss.host.config.checks import finite
-from rtbss.host.chain.supervisor import FADE_SECONDS, Rack, Slot
-from rtbss.host.chain.alignment import Timeline, crossfaded, joined
-from rtbss.plugin import Audio, Reading
-
-Result = TypeVar("Result")
-
-
-class Abandoned(BaseException):
-    """Raised in a thread that comes back from a plugin after another thread has taken its place."""
+from rtbss.audio import Audio
+from rtbss.host.chain.alignment import LatencyAligner, concatenate, widen
+from rtbss.host.chain.chain import Chain
+from rtbss.host.chain.supervisor import FADE_SECONDS
 
 
 @dataclass
-class _Handover:
-    rack: Rack
-    done: Callable[[], None]
+class _Crossfade:
+    chain: Chain
     old: list[Audio] = field(default_factory=list)
     new: list[Audio] = field(default_factory=list)
     frames: int = 0
 
 
-class Pipeline:
-    def __init__(self, rack: Rack, *, timed: bool) -> None:
-        """If `timed`, a plugin that is slower than real time is bypassed."""
-        self.rack = rack
-        self.timeline = Timeline(rack.chain.latency)
-        self.inside: tuple[Slot, int] | None = None
-        """The plugin that is being called, and with how many frames, for the watchdog."""
-        self._timed = timed
-        self._fade = round(FADE_SECONDS * rack.chain.setup.samplerate)
-        self._handover: _Handover | None = None
+class ChainSwitch:
+    def __init__(self, chain: Chain) -> None:
+        self.chain = chain
+        self.aligner = LatencyAligner(chain.latency)
+        self._fade_frames = round(FADE_SECONDS * chain.setup.samplerate)
+        self._fade: _Crossfade | None = None
 
-    def replace(self, rack: Rack, done: Callable[[], None]) -> None:
-        """Glide to `rack`. `done` is called once the old one is out of use."""
-        self._handover = _Handover(rack, done)
+    def fade_to(self, chain: Chain) -> None:
+        """It becomes `self.chain` once the old one is out of use."""
+        self._fade = _Crossfade(chain)
 
     def process(self, block: Audio) -> Audio:
-        """The outputs for listening now. They reach the timeline too."""
-        self.timeline.add_input(block)
-        return self._outputs(finite(block))
+        """The outputs for listening now. They reach the aligner too."""
+        self.aligner.add_input(block)
+        return self._run(block)
 
-    def readings(self) -> dict[str, Reading]:
-        found: dict[str, Reading] = {}
-        for slot in self.rack.slots:
-            if not slot.failure:
-                found |= self._watched(slot, 0, slot.readings) or {}
-        return found
-
-    def hurry(self) -> None:
-        """End a handover with no more sound. The outputs that are still inside the racks are lost."""
-        if (handover := self._handover) is not None:
-            owed = self.rack.chain.latency - handover.rack.chain.latency
-            self.timeline.add_outputs(joined([*handover.old, np.zeros((max(owed, 0), 1), np.float32)]))
-            self.timeline.skip_outputs(max(-owed, 0))
-            self.rack, self._handover = handover.rack, None
-            handover.done()
+    def cut(self) -> None:
+        """End a crossfade with no more sound. The outputs that are still inside the chains are lost."""
+        if (fade := self._fade) is not None:
+            owed = self.chain.latency - fade.chain.latency
+            self.aligner.add_outputs(concatenate([*fade.old, np.zeros((max(owed, 0), 1), np.float32)]))
+            self.aligner.skip_outputs(max(-owed, 0))
+            self.chain, self._fade = fade.chain, None
 
     def flush(self) -> None:
-        """Bring out the outputs of all input so far. The pipeline is of no use afterwards."""
-        self.hurry()
-        if latency := self.rack.chain.latency:
-            self._outputs(np.zeros((latency, self.rack.chain.setup.channels), np.float32))
+        """Bring out the outputs of all input so far. The chain is of no use afterwards."""
+        self.cut()
+        if self.chain.latency:
+            self._run(np.zeros((self.chain.latency, self.chain.setup.channels), np.float32))
 
-    def abandon(self, slot: Slot, frames: int) -> None:
-        """[another thread] Go on without the call that hangs. Its block comes out silent."""
-        slot.failure = f"Plugin {slot.stage.step.id!r} hangs. Try another preset, and tell its author."
-        self.inside = None
-        silence = np.zeros((frames, self.rack.chain.outputs), np.float32)
+    def lose(self, frames: int) -> None:
+        """The block that was being processed will never come out. Silence takes its place."""
+        silence = np.zeros((frames, self.chain.outputs), np.float32)
         self._deliver(silence, silence)
 
-    def _outputs(self, block: Audio) -> Audio:
-        if (handover := self._handover) is None:
-            return self._deliver(self._through(self.rack.slots, block))
-        shared = handover.rack.shared
-        block = self._through(self.rack.slots[:shared], block)
-        return self._deliver(
-            *(self._through(rack.slots[shared:], block) for rack in (self.rack, handover.rack))
-        )
+    def _run(self, block: Audio) -> Audio:
+        if (fade := self._fade) is None:
+            return self._deliver(outputs := self.chain.process(block), outputs)
+        block, rest = self.chain.process(block, slice(fade.chain.shared)), slice(fade.chain.shared, None)
+        return self._deliver(self.chain.process(block, rest), fade.chain.process(block, rest))
 
-    def _through(self, slots: list[Slot], block: Audio) -> Audio:
-        for slot in slots:
-            block = slot.process(block, self._run, timed=self._timed)
-        return block
-
-    def _run(self, slot: Slot, block: Audio) -> Audio | None:
-        return self._watched(slot, len(block), lambda: slot.stage.process(block))
-
-    def _watched(self, slot: Slot, frames: int, action: Callable[[], Result]) -> Result | None:
-        """The only way into a plugin from the processing thread. None if the plugin fails."""
-        self.inside = call = (slot, frames)
-        try:
-            return action()
-        except BaseException as error:  # sys.exit() in a plugin too
-            slot.failure = str(error if isinstance(error, Error) else slot.stage.fault(error))
-            return None
-        finally:
-            if self.inside is not call:
-                raise Abandoned
-            self.inside = None
-
-    def _deliver(self, old: Audio, new: Audio | None = None) -> Audio:
-        if (handover := self._handover) is None or new is None:
-            self.timeline.add_outputs(old)
+    def _deliver(self, old: Audio, new: Audio) -> Audio:
+        if (fade := self._fade) is None:
+            self.aligner.add_outputs(old)
             return old
-        handover.old.append(old)
-        handover.new.append(new)
-        before, after = self.rack.chain.latency, handover.rack.chain.latency
-        heard = crossfaded(old, new, self._rising(handover.frames - after, len(old)))
-        handover.frames += len(old)
-        if handover.frames >= max(before, after) + self._fade:
+        fade.old.append(old)
+        fade.new.append(new)
+        before, after, length = self.chain.latency, fade.chain.latency, self._fade_frames
+        heard = self._crossfade(old, new, fade.frames - after)
+        fade.frames += len(old)
+        if fade.frames >= max(before, after) + length:
             # The recording fades between the same moments of the input, whatever the two latencies.
-            olds, news = joined(handover.old), joined(handover.new)[after:]
-            fading = crossfaded(olds[before:][: self._fade], news[: self._fade], self._rising(0, self._fade))
-            self.timeline.add_outputs(joined([olds[:before], fading, news[self._fade :]]))
-            self.rack, self._handover = handover.rack, None
-            handover.done()
+            olds, news = concatenate(fade.old), concatenate(fade.new)[after:]
+            fading = self._crossfade(olds[before:][:length], news[:length], 0)
+            self.aligner.add_outputs(concatenate([olds[:before], fading, news[length:]]))
+            self.chain, self._fade = fade.chain, None
         return heard
 
-    def _rising(self, start: int, count: int) -> Audio:
-        return (np.arange(start, start + count, dtype=np.float32) / np.float32(self._fade)).clip(0, 1)
+    def _crossfade(self, old: Audio, new: Audio, start: int) -> Audio:
+        """`start` is how many frames into the fade they begin."""
+        frames = np.arange(start, start + len(old), dtype=np.float32)[:, None]
+        shares, width = (frames / np.float32(self._fade_frames)).clip(0, 1), max(old.shape[1], new.shape[1])
+        return widen(old, width) * (1 - shares) + widen(new, width) * shares

@@ -10,21 +10,24 @@ from rtbss.plugin import Audio
 _WIDTH = 0.8  # of the stereo image; a source wholly in one ear is tiring
 
 
-class Mix:
+class MonitorMix:
     """Spreads the sources from left to right, or gives the raw microphone. Changes are faded."""
 
     def __init__(self, samplerate: int) -> None:
-        self.gains: Sequence[float] = ()
-        """By output; 1 where missing. Any thread may replace it, and `raw`."""
-        self.raw = False
+        self._gains: tuple[float, ...] = ()
+        self._raw = False
         self._step = np.float32(1 / (FADE_SECONDS * samplerate))
         self._setting: object = None
         self._now = self._wanted = np.zeros((1, 2), np.float32)
 
+    def set(self, gains: Sequence[float], raw: bool) -> None:
+        """`gains` are by output, and 1 where missing."""
+        self._gains, self._raw = tuple(gains), raw
+
     def stereo(self, microphone: Audio, outputs: Audio) -> Audio:
         """(frames, 1) and (frames, outputs) to (frames, 2)."""
         count = outputs.shape[1]
-        if self._setting != (setting := (tuple(self.gains), self.raw, count)):
+        if self._setting != (setting := (self._gains, self._raw, count)):
             self._setting, self._wanted = setting, self._matrix(*setting)
             self._now = np.pad(self._now, ((0, count), (0, 0)))[: count + 1]
         signals = np.concatenate([microphone, outputs], axis=1)

@@ -1,13 +1,13 @@
 """What the engine shows of itself. Front ends read snapshots, and never touch the audio path."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rtbss.dsp.health import ChannelHealth
-from rtbss.host.config.checks import finite
+from rtbss.audio import finite
+from rtbss.dsp.health import ChannelHealth, ChannelState
 from rtbss.plugin import Audio, Reading
 
 _HEALTH_SECONDS = 3
@@ -34,8 +34,8 @@ class Snapshot:
     channels: Levels
     """Every channel of the input, picked or not."""
     outputs: Levels
-    channel_states: tuple[str, ...]
-    """For every channel of the input: "dead", "clipping", "copy of N" with N from 0, or ""."""
+    channel_states: tuple[ChannelState, ...]
+    """For every channel of the input."""
     load: float = 0.0
     """Processor time of the whole program, in cores."""
     delay: float = 0.0
@@ -46,23 +46,29 @@ class Snapshot:
     readings: Mapping[str, Reading] = field(default_factory=dict)
     bypassed: Mapping[str, str] = field(default_factory=dict)
     """By plugin id: why it failed, or "" if the user bypassed it."""
-    trouble: str = ""
+    outage: str = ""
     """What is wrong with the input just now."""
+
+    def with_directions(self, degrees: Sequence[float | None]) -> "Snapshot":
+        outputs = len(self.outputs.peak)
+        values = np.array([*degrees, *[None] * outputs][:outputs], float)
+        reading = Reading("direction", "per-output", values, unit="degrees")
+        return replace(self, readings={**self.readings, "array.direction": reading})
 
 
 class HealthWatch:
     """Judges the channels every few seconds, and words each warning once."""
 
     def __init__(self, channels: int, picked: list[int], samplerate: int) -> None:
-        self.states = ("",) * channels
+        self.states = (ChannelState(),) * channels
         self._picked, self._period = picked, _HEALTH_SECONDS * samplerate
         self._all, self._chosen = ChannelHealth(channels), ChannelHealth(len(picked))
         self._said: set[str] = set()
 
-    def hear(self, audio: Audio) -> list[str]:
+    def push(self, audio: Audio) -> list[str]:
         """Take every channel of the input. Returns the new warnings about those that are picked."""
-        self._all.hear(audio)
-        self._chosen.hear(audio[:, self._picked])
+        self._all.push(audio)
+        self._chosen.push(audio[:, self._picked])
         if self._all.frames < self._period:
             return []
         self.states = tuple(self._all.states())

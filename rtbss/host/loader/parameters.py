@@ -54,7 +54,7 @@ def describe_values(parameter: Parameter) -> str:
     return " ".join(words) + (f" ({parameter.unit})" if parameter.unit else "")
 
 
-def checked_value(parameter: Parameter, value: object, plugin: str) -> Value:
+def check_value(parameter: Parameter, value: object, plugin: str) -> Value:
     """`value` in the parameter's own type. Text, as from a command line, is parsed."""
     converted = _converted(parameter, value)
     if converted is None:

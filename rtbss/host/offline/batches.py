@@ -7,8 +7,9 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 
 from rtbss.errors import Error, Fault, UsageError
+from rtbss.events import Event
+from rtbss.host.offline.fingerprints import earlier_work, origin_of
 from rtbss.host.offline.jobs import Job, run_job
-from rtbss.host.offline.fingerprints import earlier_work
 
 Workers = Callable[[], AbstractContextManager[Executor]]
 """Starts an executor, anew each time that one breaks."""
@@ -18,17 +19,17 @@ Workers = Callable[[], AbstractContextManager[Executor]]
 class Outcome:
     sources: int = 0
     """How many were written. With none, and no error, the job was done already."""
-    messages: tuple[str, ...] = ()
+    events: tuple[Event, ...] = ()
     error: Error | None = None
 
 
 def resume_job(job: Job) -> Outcome:
     """[worker] Run the job, unless its folder has the finished result of the same input and settings."""
-    messages: list[str] = []
+    events: list[Event] = []
     try:
-        origin = job.origin()
+        origin = origin_of(job)
         earlier, is_whole = earlier_work(job.folder)
-        if earlier is not None and origin is not None and not job.settings.overwrite:
+        if earlier is not None and origin is not None and not job.options.overwrite:
             if earlier != origin:
                 raise UsageError(
                     f"{job.folder} was made from another file or with other settings. "
@@ -36,10 +37,10 @@ def resume_job(job: Job) -> Outcome:
                 )
             if is_whole:
                 return Outcome()
-            job = replace(job, settings=replace(job.settings, overwrite=True))
-        return Outcome(run_job(job, messages.append, lambda share: None, origin), tuple(messages))
+            job = replace(job, options=replace(job.options, overwrite=True))
+        return Outcome(run_job(job, events.append, lambda share: None, origin), tuple(events))
     except Error as error:
-        return Outcome(0, tuple(messages), error)
+        return Outcome(0, tuple(events), error)
 
 
 def run_jobs(

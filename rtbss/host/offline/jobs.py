@@ -2,53 +2,25 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import closing
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from rtbss.dsp.health import ChannelHealth
-from rtbss.host.config.arrays import NO_ARRAY, Array
+from rtbss.events import Event
+from rtbss.host.analysis.doa import DoaTracker, directions_line
+from rtbss.host.builder import build_chain
+from rtbss.host.builder.inputs import pick_channels
+from rtbss.host.chain.alignment import process_aligned
 from rtbss.host.chain.chain import Chain
-from rtbss.host.config.checks import checked_setup
-from rtbss.host.config.selection import choose_preset, needs_sample
-from rtbss.host.analysis.doa import Compass, directions_line
-from rtbss.host.builder.recording import session_details
+from rtbss.host.chain.details import session_details
 from rtbss.host.chain.models import save_model
-from rtbss.host.offline.rendering import rendered, streamed
-from rtbss.host.offline.fingerprints import file_digest, value_digest
-from rtbss.host.config.presets import as_toml, load_preset, preset_names
-from rtbss.io.read.files import AudioFile, open_audio, open_microphones, read_at
-from rtbss.io.read.pcm import PcmFormat
-from rtbss.io.blocks import Piece
-from rtbss.io.record.session import Session, check_folder
+from rtbss.host.config.options import RunOptions
+from rtbss.host.config.presets import preset_names
+from rtbss.io.blocks import Block
+from rtbss.io.read.files import AudioFile, open_audio, open_microphones
 from rtbss.io.read.slices import excerpts
-from rtbss.plugin import Audio
-
-_EXAMPLE_SECONDS = 120
-
-
-@dataclass(frozen=True)
-class Settings:
-    """How to separate, as `live` and `separate` both take it."""
-
-    preset: str | None = None
-    sources: int | str = 2
-    channels: list[int] | None = None
-    """Counted from 0."""
-    params: Mapping[str, str] = field(default_factory=dict)
-    model: Path | None = None
-    save_model: Path | None = None
-    examples: Mapping[int, Path] = field(default_factory=dict)
-    raw: PcmFormat | None = None
-    encoding: str = "float"
-    overwrite: bool = False
-    array: Array | None = None
-
-    def example_audio(self, samplerate: int) -> dict[int, Audio]:
-        return {number: read_at(path, samplerate, _EXAMPLE_SECONDS) for number, path in self.examples.items()}
-
-    def files_read(self) -> list[Path]:
-        return [*self.examples.values(), *([self.model] if self.model else [])]
+from rtbss.io.record.session import Session, check_folder
 
 
 @dataclass(frozen=True)
@@ -56,38 +28,26 @@ class Job:
     paths: tuple[Path, ...]
     """One file, or the files that are the channels of one recording."""
     folder: Path
-    settings: Settings
+    options: RunOptions
     live: bool = False
-
-    def origin(self) -> dict[str, Any] | None:
-        """Digests of the input and of all else that shapes the result. None if the input is no plain file."""
-        inputs, settings = [file_digest(path) for path in self.paths], self.settings
-        if None in inputs:
-            return None
-        shaping = asdict(settings) | {
-            "preset": settings.preset and as_toml(load_preset(settings.preset)),
-            "model": settings.model and file_digest(settings.model),
-            "examples": {number: file_digest(path) for number, path in settings.examples.items()},
-            "live": self.live,
-        }
-        del shaping["overwrite"], shaping["save_model"]
-        return {"input_sha256": inputs, "settings_sha256": value_digest(shaping)}
 
     def anywhere(self) -> "Job":
         """The same job with absolute paths, for a worker that runs in another folder."""
-        settings, preset = self.settings, self.settings.preset
+        options, preset = self.options, self.options.preset
         absolute = replace(
-            settings,
-            preset=preset if preset is None or preset in preset_names() else str(Path(preset).absolute()),
-            model=settings.model and settings.model.absolute(),
-            examples={number: path.absolute() for number, path in settings.examples.items()},
+            options,
+            preset=Path(preset).absolute()
+            if isinstance(preset, str) and preset not in preset_names()
+            else preset,
+            model=options.model and Path(options.model).absolute(),
+            examples={number: Path(str(path)).absolute() for number, path in options.examples.items()},
         )
         return Job(tuple(path.absolute() for path in self.paths), self.folder.absolute(), absolute, self.live)
 
 
 def run_job(
     job: Job,
-    say: Callable[[str], None],
+    report: Callable[[Event], None],
     progress: Callable[[float], None],
     origin: Mapping[str, Any] | None = None,
 ) -> int:
@@ -95,41 +55,31 @@ def run_job(
 
     `origin` goes into session.json, for a later run to know the folder by.
     """
-    settings = job.settings
-    check_folder(job.folder, overwrite=settings.overwrite, reading=[*job.paths, *settings.files_read()])
-    opened = (
-        open_microphones(job.paths, settings.raw) if job.paths[1:] else open_audio(job.paths[0], settings.raw)
-    )
-    with closing(opened) as file:
-        picked, positions = (settings.array or NO_ARRAY).pick(settings.channels, file.channels, file.name)
-        file.picked = picked
-        compass = (
-            None if positions is None else Compass(positions, len(picked), file.samplerate, follows=False)
-        )
-        with closing(_chain(file, picked, settings, say)) as chain:
+    options, paths = job.options, job.paths
+    check_folder(job.folder, overwrite=options.overwrite, reading=[*paths, *options.files_read()])
+    with closing(
+        open_microphones(paths, options.raw) if paths[1:] else open_audio(paths[0], options.raw)
+    ) as file:
+        picked, positions = pick_channels(options, file.channels, file.name)
+        file.picked, rate = picked, file.samplerate
+        doa = None if positions is None else DoaTracker(positions, len(picked), rate, follows=False)
+        sample, health = excerpts(file, rate), ChannelHealth(len(picked))
+        health.push(sample)
+        for warning in file.warnings + health.warnings([channel + 1 for channel in picked]):
+            report(Event("input", warning))
+        with closing(build_chain(options, rate, len(picked), sample)) as chain:
+            if options.preset is None:
+                task = f"{chain.setup.sources or 'auto'} source(s) in {len(picked)} channel(s)"
+                report(Event("info", f"Using the preset {chain.preset.name}, for {task}."))
             details = session_details(chain, file.name, picked, live=job.live)
             details |= {"origin": origin} if origin else {}
-            details |= {"directions": compass.degrees} if compass else {}
-            written = _write(job, file, chain, details, compass, progress)
-            if compass:
-                say(directions_line(compass.degrees[:written]))
-            if settings.save_model:
-                save_model(settings.save_model, chain.stages)
+            details |= {"directions": doa.degrees} if doa else {}
+            written = _write(job, file, chain, details, doa, progress)
+            if doa:
+                report(Event("info", directions_line(doa.degrees[:written])))
+            if options.save_model:
+                save_model(options.save_model, chain.instances)
             return written
-
-
-def _chain(file: AudioFile, picked: list[int], settings: Settings, say: Callable[[str], None]) -> Chain:
-    setup = checked_setup(file.samplerate, len(picked), settings.sources)
-    sample, health = excerpts(file, file.samplerate), ChannelHealth(len(picked))
-    health.hear(sample)
-    for warning in file.warnings + health.warnings([channel + 1 for channel in picked]):
-        say(f"Warning: {warning}")
-    preset = choose_preset(
-        settings.preset, setup, settings.params, sample if needs_sample(settings.preset, setup) else None
-    )
-    if settings.preset is None:
-        say(f"Using the preset {preset.name}, for {settings.sources} source(s) in {len(picked)} channel(s).")
-    return Chain(preset, setup, model=settings.model, examples=settings.example_audio(file.samplerate))
 
 
 def _write(
@@ -137,30 +87,32 @@ def _write(
     file: AudioFile,
     chain: Chain,
     details: Mapping[str, object],
-    compass: Compass | None,
+    doa: DoaTracker | None,
     progress: Callable[[float], None],
 ) -> int:
-    session, settings = None, job.settings
-    with closing((streamed if job.live else rendered)(chain, file)) as pieces:
+    session, options = None, job.options
+    with closing(
+        process_aligned(chain.process, chain.latency, file) if job.live else chain.render(file)
+    ) as blocks:
         try:
-            for outputs in pieces:
+            for outputs in blocks:
                 # Only now, so that a plugin's refusal leaves an earlier recording as it was.
                 session = session or Session(
                     job.folder,
                     file.samplerate,
                     details,
                     sources=1 if job.live and chain.setup.sources is None else outputs.shape[1],
-                    encoding=settings.encoding,
-                    overwrite=settings.overwrite,
+                    encoding=options.encoding,
+                    overwrite=options.overwrite,
                 )
-                if compass:
-                    compass.write(
-                        Piece(len(outputs), file[session.frames : session.frames + len(outputs)], outputs)
+                if doa:
+                    doa.write(
+                        Block(len(outputs), file[session.frames : session.frames + len(outputs)], outputs)
                     )
-                session.write(Piece(len(outputs), None, outputs))
+                session.write(Block(len(outputs), None, outputs))
                 progress(session.frames / len(file))
-            if compass:
-                compass.close()
+            if doa:
+                doa.close()
         finally:
             if session is not None:
                 session.close(complete=session.frames == len(file))

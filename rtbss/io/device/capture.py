@@ -7,10 +7,11 @@ from contextlib import ExitStack, suppress
 import numpy as np
 import soxr
 
+from rtbss.audio import Audio
 from rtbss.errors import Error, Fault
+from rtbss.io.blocks import Gap
 from rtbss.io.device.devices import Device, find_device, new_ring, open_stream
-from rtbss.io.device.dropouts import Lateness
-from rtbss.io.blocks import Audio, Gap
+from rtbss.io.device.dropouts import DropoutDetector
 
 RING_SECONDS = 8.0
 _SILENT_SECONDS = 1.5  # with no data, after which the device counts as gone
@@ -65,7 +66,7 @@ class DeviceInput:
         """`patience` is how many seconds a device that has gone may take to come back."""
         self.name, self.channels, self.samplerate = device.name, channels, samplerate
         self.latency = 0.0
-        self.trouble = ""
+        self.outage = ""
         self._device, self._patience, self._ring_seconds = device, patience, ring
         self._connection: _Connection | None = None
         self._closing = threading.Event()
@@ -76,7 +77,7 @@ class DeviceInput:
         self._last_poll = self._lost_at = 0.0
         self._cause = ""  # of a loss whose length is not known yet
         self._settled = self._new_epoch = np.inf
-        self._lateness = Lateness()
+        self._detector = DropoutDetector()
 
     def open(self) -> None:
         self._connection = _Connection(self._device, self.channels, self.samplerate, self._ring_seconds)
@@ -107,13 +108,13 @@ class DeviceInput:
         return self._nothing
 
     def _sound(self, connection: _Connection, waiting: int, now: float, epoch: float) -> Audio | Gap:
-        match self._lateness.judge(epoch - self._epoch, now):
+        match self._detector.judge(epoch - self._epoch, now):
             case "prompt":
                 self._epoch = min(self._epoch + _CREEP * waiting / connection.rate, epoch)
             case "unsure":
                 return self._nothing
             case "lost":
-                return self._gap(self._lateness.seconds, "device overflow")
+                return self._gap(self._detector.seconds, "device overflow")
         audio = connection.take(waiting)
         self._delivered += len(audio)
         return audio
@@ -137,7 +138,7 @@ class DeviceInput:
     def _lose(self, connection: _Connection, now: float) -> None:
         self._connection, self._lost_at, self._cause = None, now, "device lost"
         self._epoch = min(self._epoch, now)
-        self.trouble = f"{self.name!r} has stopped delivering sound. Plug it in again, and rtbss will go on."
+        self.outage = f"{self.name!r} has stopped delivering sound. Plug it in again, and rtbss will go on."
         self._reconnecting = threading.Thread(
             None, self._reconnect, "rtbss-reconnect", [connection], daemon=True
         )
@@ -159,7 +160,7 @@ class DeviceInput:
                 device = find_device(self.name.partition(" (hw:")[0], "input")  # the card's number may change
                 if (device.inputs, device.behind) == (self._device.inputs, self._device.behind):
                     connection = _Connection(device, self.channels, self.samplerate, self._ring_seconds)
-                    self._connection, self.trouble = connection, ""
+                    self._connection, self.outage = connection, ""
                     return
 
     def close(self) -> None:

@@ -8,7 +8,7 @@ _GAINING_SECONDS, _STALLED_SECONDS = 0.01, 0.05
 _STEADY_SECONDS = 0.3
 
 
-class Lateness:
+class DropoutDetector:
     """A backlog rushes in, and so grows less late. After a loss, sound flows evenly and stays as late."""
 
     def __init__(self) -> None:

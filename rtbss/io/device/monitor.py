@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import soxr
 
-from rtbss.dsp.jitter_buffer import Cushion
+from rtbss.audio import Audio
+from rtbss.dsp.jitter_buffer import JitterBuffer
 from rtbss.dsp.limiter import Limiter
 from rtbss.errors import Fault
 from rtbss.io.device.devices import Device, new_ring, open_stream
-from rtbss.io.blocks import Audio
 
 MARGIN_SECONDS = 0.02
-_MOST_SECONDS = 0.1  # beyond the margin; more than this at once is a backlog, and only its end is played
+_MAX_SECONDS = 0.1  # beyond the margin; more than this at once is a backlog, and only its end is played
 
 
 class Monitor:
@@ -33,8 +33,8 @@ class Monitor:
             if rate == samplerate
             else soxr.ResampleStream(samplerate, rate, self._channels, quality="LQ")
         )
-        self._cushion = Cushion(round(margin * rate), rate)
-        self._most = round((_MOST_SECONDS + 2 * margin) * rate)
+        self._jitter_buffer = JitterBuffer(round(margin * rate), rate)
+        self._most = round((_MAX_SECONDS + 2 * margin) * rate)
         self._ring = new_ring(self._channels, self._most)
         self._limiter = Limiter(rate)
         self._action: Any = None
@@ -58,14 +58,14 @@ class Monitor:
             raise Fault(f"The output {self.name!r} has stopped. Choose it again once it is back.")
         if self._action in self._stream.actions:
             depth = self._ring.read_available
-            block = self._cushion.fitted(block, depth)
+            block = self._jitter_buffer.fitted(block, depth)
             self._ring.write(self._limiter.process(block[max(len(block) + depth - self._most, 0) :]))
             return
         # rtmixer ends an action for good when its ring runs empty.
         self._dropouts = self.dropouts + (self._action is not None)
         self._ring.flush()
-        self._cushion.reset()
-        depth = self._cushion.margin + 2 * self._stream.blocksize
+        self._jitter_buffer.reset()
+        depth = self._jitter_buffer.margin + 2 * self._stream.blocksize
         block = block[-depth:]
         self._ring.write(self._limiter.process(np.pad(block, ((depth - len(block), 0), (0, 0)))))
         self._action = self._stream.play_ringbuffer(self._ring)

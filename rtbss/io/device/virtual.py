@@ -11,15 +11,15 @@ from contextlib import ExitStack, suppress
 from itertools import count
 from pathlib import Path
 
+from rtbss.audio import Audio
 from rtbss.errors import Fault, UsageError
 from rtbss.io.device.devices import pactl
-from rtbss.io.blocks import Audio
 
 if sys.platform != "win32":
     import fcntl
     import termios
 
-_MOST_SECONDS = 0.2  # unread in a pipe; beyond this nobody is recording, or the server's clock is slower
+_MAX_SECONDS = 0.2  # unread in a pipe; beyond this nobody is recording, or the server's clock is slower
 _KEPT_SECONDS = 0.05
 _SAMPLE_BYTES = 4
 _OURS = re.compile(r'^(\d+)\tmodule-pipe-source\t.*\bfile="([^"]*/rtbss-mics-[^"/]+)/\d+"', re.MULTILINE)
@@ -37,7 +37,7 @@ class VirtualMicrophones:
             )
         self.names: list[str] = []
         self._most, self._kept = (
-            round(s * samplerate) * _SAMPLE_BYTES for s in (_MOST_SECONDS, _KEPT_SECONDS)
+            round(s * samplerate) * _SAMPLE_BYTES for s in (_MAX_SECONDS, _KEPT_SECONDS)
         )
         self._pipes: list[int] = []
         remove_abandoned()

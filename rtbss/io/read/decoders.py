@@ -9,6 +9,7 @@ from typing import BinaryIO, Literal
 
 import soundfile
 
+from rtbss.audio import Audio
 from rtbss.errors import UsageError
 from rtbss.io.read import ffmpeg
 from rtbss.io.read.pcm import (
@@ -23,7 +24,6 @@ from rtbss.io.read.pcm import (
     read_samples,
     read_wav_header,
 )
-from rtbss.io.blocks import Audio
 from rtbss.io.read.slices import Sliceable, unreadable
 from rtbss.io.read.sndfile import Sound
 from rtbss.io.read.spool import Spool

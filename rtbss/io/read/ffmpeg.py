@@ -11,7 +11,7 @@ from rtbss.errors import UsageError
 from rtbss.io.read.pcm import BeyondLimits, read_header, read_samples
 from rtbss.io.read.spool import Spool
 
-_MOST_LOG_BYTES = 1 << 16
+_MAX_LOG_BYTES = 1 << 16
 _ERROR = re.compile(rb"\[(?:error|fatal)\]")
 _CAF_HEADER_BYTES = 1 << 16
 _CAF_DATA_OF_UNKNOWN_LENGTH = b"data" + b"\xff" * 8
@@ -54,7 +54,7 @@ def decode(path: Path) -> Decoded | None:
             samples.close()
             return None
         log.seek(0)
-        is_damaged = bool(status) or _shows_damage(log.read(_MOST_LOG_BYTES), path)
+        is_damaged = bool(status) or _shows_damage(log.read(_MAX_LOG_BYTES), path)
         return Decoded(pcm.samplerate, samples, is_damaged)
 
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import soxr
 
+from rtbss.audio import Audio
 from rtbss.errors import UsageError
 from rtbss.io.read.decoders import Decoder
 from rtbss.io.read.pcm import PcmFormat
-from rtbss.io.blocks import Audio
 from rtbss.io.read.slices import Sliceable
 from rtbss.io.read.spool import Spool
 

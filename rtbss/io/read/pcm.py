@@ -7,20 +7,18 @@ from typing import Literal
 
 import numpy as np
 
+from rtbss.audio import MAX_CHANNELS, MAX_RATE, MIN_RATE, Audio
 from rtbss.errors import UsageError
-from rtbss.io.blocks import Audio
 
 Read = Callable[[int], bytes]
 """Gives up to that many bytes, and none only at the end."""
 
 _KINDS = ("s16", "s24", "s32", "s40", "s48", "s56", "s64", "f32", "f64")
 SAMPLE_TYPES = ("u8", *(kind + order for kind in _KINDS for order in ("le", "be")))
-MOST_CHANNELS = 64
-RATES = range(4_000, 384_001)
 MADE_UP_LENGTHS = range(0x7F000000, 1 << 32)  # sox, arecord and ffmpeg each write their own into a pipe
 RAW_ADVICE = "If it is raw PCM, give its format, as in --raw s16le,4,16000 (sample type, channels, rate)."
 
-_MOST_HEADER_BYTES = 1 << 24
+_MAX_HEADER_BYTES = 1 << 24
 _READ_BYTES = 1 << 16
 _CHUNK_COST = 256  # counted for each chunk on top of its size, so that endless empty ones end too
 
@@ -30,10 +28,10 @@ class BeyondLimits(UsageError):
 
 
 def check_limits(channels: int, samplerate: int) -> None:
-    if not 1 <= channels <= MOST_CHANNELS or samplerate not in RATES:
+    if not 1 <= channels <= MAX_CHANNELS or not MIN_RATE <= samplerate <= MAX_RATE:
         raise BeyondLimits(
-            f"{channels} channel(s) at {samplerate} Hz is beyond rtbss, which takes 1 to {MOST_CHANNELS} "
-            f"channels at {RATES[0]} to {RATES[-1]} Hz. Check the format, or convert it."
+            f"{channels} channel(s) at {samplerate} Hz is beyond rtbss, which takes 1 to {MAX_CHANNELS} "
+            f"channels at {MIN_RATE} to {MAX_RATE} Hz. Check the format, or convert it."
         )
 
 
@@ -127,7 +125,7 @@ def read_wav_header(read: Read) -> WavHeader:
         if name == b"data":
             break
         cost += _CHUNK_COST + size
-        if cost > _MOST_HEADER_BYTES:
+        if cost > _MAX_HEADER_BYTES:
             raise UsageError("Its WAV header claims over 16 MB before any sample. Write it again with sox.")
         body = _exactly(read, size + size % 2)
         position += len(body)

@@ -8,8 +8,8 @@ from contextlib import suppress
 
 import numpy as np
 
+from rtbss.audio import Audio
 from rtbss.errors import Error, Fault
-from rtbss.io.blocks import Audio
 
 _BLOCK_SECONDS = 0.004
 
@@ -18,7 +18,7 @@ class PrefetchedInput:
     """Hands on `pieces`, either as fast as they are wanted or, if `paced`, as a device would."""
 
     latency = 0.0
-    trouble = ""
+    outage = ""
 
     def __init__(
         self,

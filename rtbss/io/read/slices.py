@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
+from rtbss.audio import Audio
 from rtbss.errors import Fault
-from rtbss.io.blocks import Audio
 
 
 class Sliceable(Protocol):

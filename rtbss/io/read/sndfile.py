@@ -8,15 +8,15 @@ from pathlib import Path
 
 import soundfile
 
+from rtbss.audio import Audio
 from rtbss.io.read.pcm import MADE_UP_LENGTHS, PcmFormat
-from rtbss.io.blocks import Audio
 from rtbss.io.read.slices import unreadable
 
 _EXACTLY_SEEKABLE = ("PCM_", "FLOAT", "DOUBLE", "ULAW", "ALAW")
 _SAMPLE_KINDS = {"PCM_16": "s16", "PCM_24": "s24", "PCM_32": "s32", "FLOAT": "f32", "DOUBLE": "f64"}
 _BIG_ENDIAN_FORMATS = ("AIFF", "CAF", "AU")
 _PIECE = 1 << 10  # at most this much is lost before the damage in a compressed file
-_MOST_TAG_BYTES = 512
+_MAX_TAG_BYTES = 512
 _UNKNOWN_FRAMES = 1 << 36
 # libsndfile mends a wrong length, and says so only in its log.
 _MENDED_LENGTH = re.compile(r"^ *(?:data|SSND|riff|Data Size) *: (\d+) \(should be (\d+)\)", re.MULTILINE)
@@ -71,7 +71,7 @@ class Sound(soundfile.SoundFile):
     def stopped_early(self) -> bool:
         """After `pieces`: as in files joined end to end, an MP3 whose length it guessed, or after damage."""
         unread = os.fstat(self._descriptor).st_size - self.position
-        return self.format in ("MP3", "OGG", "FLAC") and unread > _MOST_TAG_BYTES
+        return self.format in ("MP3", "OGG", "FLAC") and unread > _MAX_TAG_BYTES
 
     def is_damaged(self, frames_read: int) -> bool:
         if frames_read < len(self) < _UNKNOWN_FRAMES and (self.format != "MP3" or self._states_its_length()):

@@ -8,14 +8,14 @@ import soundfile
 
 from rtbss.io.atomic import replacing
 
-_MOST_CHANNELS = 8
+_MAX_CHANNELS = 8
 _NEARLY_FULL_BYTES = 1 << 20
 
 
 def write_flac(path: Path) -> Path | None:
     """The 24-bit FLAC written beside the WAV, or None where FLAC cannot hold it. Raises `OSError`."""
     with path.open("rb") as source, soundfile.SoundFile(source) as wav:
-        if wav.channels > _MOST_CHANNELS or not wav.frames:
+        if wav.channels > _MAX_CHANNELS or not wav.frames:
             return None
         target = path.with_suffix(".flac")
         with replacing(target) as file:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rtbss.io.blocks import Audio
+from rtbss.audio import Audio
 
 FILES = ("activity.rttm", "labels.txt")
 
@@ -30,7 +30,7 @@ class Labels:
         self._loudest, self._floors = 0.0, np.zeros(0)
         self._rest, self._rest_start = np.zeros((0, 0), np.float32), 0
 
-    def hear(self, outputs: Audio, frame: int) -> None:
+    def push(self, outputs: Audio, frame: int) -> None:
         """Take the (frames, sources) that begin at `frame`."""
         if self._rest.shape[1] == outputs.shape[1] and self._rest_start + len(self._rest) == frame:
             outputs, frame = np.concatenate([self._rest, outputs]), self._rest_start

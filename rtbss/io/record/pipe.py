@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 
 from rtbss.errors import Fault, UsageError
-from rtbss.io.record import wav
-from rtbss.io.read.prefetch import PrefetchedInput
+from rtbss.io.blocks import Block
 from rtbss.io.read.pcm import PcmFormat, read_header, read_samples
-from rtbss.io.blocks import Piece
+from rtbss.io.read.prefetch import PrefetchedInput
+from rtbss.io.record import wav
 
 _SILENCE_FRAMES = 1 << 14
 
@@ -67,12 +67,12 @@ class PipeOutput:
         self._descriptor, self._channels, self._encoding = descriptor, channels, encoding
         self._unsent = b"" if headerless else wav.header(samplerate, channels, encoding, None)
 
-    def write(self, piece: Piece) -> None:
-        if piece.outputs is not None:
-            self._send(wav.encoded(piece.outputs, self._encoding))
+    def write(self, block: Block) -> None:
+        if block.outputs is not None:
+            self._send(wav.encoded(block.outputs, self._encoding))
             return
-        for start in range(0, piece.frames, _SILENCE_FRAMES):
-            silence = np.zeros((min(_SILENCE_FRAMES, piece.frames - start), self._channels), np.float32)
+        for start in range(0, block.frames, _SILENCE_FRAMES):
+            silence = np.zeros((min(_SILENCE_FRAMES, block.frames - start), self._channels), np.float32)
             self._send(wav.encoded(silence, self._encoding))
 
     def close(self, *, complete: bool = True) -> None:

@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 
 from rtbss.errors import Fault, UsageError
-from rtbss.io.record import labels
 from rtbss.io.atomic import replacing
+from rtbss.io.blocks import Block
+from rtbss.io.record import labels
 from rtbss.io.record.flac import write_flac
-from rtbss.io.blocks import Piece
 from rtbss.io.record.wav import BITS, WavWriter
 
 FORMAT = 1
 ENCODINGS = (*BITS, "flac")
-_MOST_GAPS = 10_000
+_MAX_GAPS = 10_000
 _AUDIO_NAME = r"(input|source-\d+)\.(wav|flac)"
 _AUDIO_FILE = re.compile(rf"{_AUDIO_NAME}|\.{_AUDIO_NAME}\.\d+\.part")  # a kill can leave a draft
 _RESERVED_BYTES = 1 << 16
@@ -66,7 +66,7 @@ def is_complete(folder: Path) -> bool:
 
 
 class Session:
-    """Writes pieces to a folder. Every file stays valid, and as long as the others, whatever happens."""
+    """Writes blocks to a folder. Every file stays valid, and as long as the others, whatever happens."""
 
     def __init__(
         self,
@@ -117,22 +117,22 @@ class Session:
     def sources(self) -> int:
         return len(self._sources)
 
-    def write(self, piece: Piece) -> None:
+    def write(self, block: Block) -> None:
         with self._disk():
-            if piece.input is not None and self._input is not None:
-                self._input.write(piece.input)
-            if piece.outputs is not None:
-                sounding = np.flatnonzero(piece.outputs.any(axis=0))
+            if block.input is not None and self._input is not None:
+                self._input.write(block.input)
+            if block.outputs is not None:
+                sounding = np.flatnonzero(block.outputs.any(axis=0))
                 self._add_sources(int(sounding.max(initial=-1)) + 1)
-                for file, output in zip(self._sources, piece.outputs.T, strict=False):
+                for file, output in zip(self._sources, block.outputs.T, strict=False):
                     file.write(output[:, None])
-                self._labels.hear(piece.outputs, self.frames)
+                self._labels.push(block.outputs, self.frames)
             for file in self._files():
-                if file.frames < self.frames + piece.frames:
-                    file.resize(self.frames + piece.frames)
-            if piece.cause:
-                self._note_gap(piece)
-            self.frames += piece.frames
+                if file.frames < self.frames + block.frames:
+                    file.resize(self.frames + block.frames)
+            if block.cause:
+                self._note_gap(block)
+            self.frames += block.frames
             if time.monotonic() - self._described > 0.5:
                 self._describe(complete=False)  # also notices a folder that has gone
 
@@ -173,14 +173,14 @@ class Session:
         names = self.details.get("names", ())
         return str(names[source]) if source < len(names) and names[source].strip() else f"source-{source + 1}"
 
-    def _note_gap(self, piece: Piece) -> None:
+    def _note_gap(self, block: Block) -> None:
         last = self._gaps[-1] if self._gaps else None
-        if last and last["cause"] == piece.cause and last["frame"] + last["frames"] == self.frames:
-            last["frames"] += piece.frames
-        elif last and len(self._gaps) >= _MOST_GAPS:
-            last.update(frames=self.frames + piece.frames - last["frame"], cause="too many gaps to list")
+        if last and last["cause"] == block.cause and last["frame"] + last["frames"] == self.frames:
+            last["frames"] += block.frames
+        elif last and len(self._gaps) >= _MAX_GAPS:
+            last.update(frames=self.frames + block.frames - last["frame"], cause="too many gaps to list")
         else:
-            self._gaps.append({"frame": self.frames, "frames": piece.frames, "cause": piece.cause})
+            self._gaps.append({"frame": self.frames, "frames": block.frames, "cause": block.cause})
 
     def _describe(self, *, complete: bool) -> None:
         sources = [{"file": file.path.name, "name": self._name_of(k)} for k, file in enumerate(self._sources)]

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from rtbss.audio import Audio
 from rtbss.io.atomic import replacing
-from rtbss.io.blocks import Audio
 
 BITS = {"float": 32, "16": 16, "24": 24}
 UNKNOWN = 0xFFFFFFFF

@@ -1,9 +1,9 @@
 import json
 
 import pytest
-from rtbss.gui.plan import Origin, Plan
 from rtbss.gui.model.settings import Settings, load_settings
 
+from rtbss.frontend import InputSpec, RunOptions
 from rtbss.host.config.presets import Preset, Step
 
 
@@ -31,7 +31,7 @@ def test_the_next_window_is_as_the_last_was_left_but_not_frozen(launch, tones):
 def test_an_unreadable_file_is_kept_aside(tmp_path, content):
     (tmp_path / "window.json").write_bytes(content)
     settings = load_settings(tmp_path)
-    assert settings.plan == Plan() and "window.bak" in settings.complaints[0]
+    assert settings.options == RunOptions() and "window.bak" in settings.complaints[0]
     assert (tmp_path / "window.bak").read_bytes() == content
 
 
@@ -66,10 +66,10 @@ def test_settings_of_format_1_open_whole(tmp_path):
         "theme": "dark",
         "size": [900, 600],
     }
-    plan = {"input": ["device", "UMA-8"], "channels": "3,1", "preset": "mine", "sources": "auto"}
-    (tmp_path / "window.json").write_text(json.dumps({"format": 1} | own | plan))
+    options = {"input": ["device", "UMA-8"], "channels": "3,1", "preset": "mine", "sources": "auto"}
+    (tmp_path / "window.json").write_text(json.dumps({"format": 1} | own | options))
     (tmp_path / "window-chain.toml").write_text('format = 1\n[[chain]]\nplugin = "room"\nparams.memory = 9.0')
     preset = Preset("mine", "", (Step("room", "room", {"memory": 9}),))
     assert load_settings(tmp_path) == Settings(
-        tmp_path, Plan(Origin("device", "UMA-8"), (2, 0), preset, "auto"), **own
+        tmp_path, RunOptions(InputSpec("device", "UMA-8"), (2, 0), preset, "auto"), **own
     )

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from PyQt6.QtWidgets import QFileDialog
 
-from rtbss.host.loader import registry
 from rtbss.host.config.presets import load_preset
+from rtbss.host.loader import registry
 from tests.support import read
 
 
@@ -66,15 +66,15 @@ def test_every_kind_of_parameter_gets_a_control(user):
     user.find("probe level slider").setValue(50)
     user.click("probe poke")
     user.click("probe poke")
-    params = user.window.state.view.chain.stages[-1].plugin.params
+    params = user.window.state.view.chain.instances[-1].plugin.params
     assert [params[name] for name in ("level", "taps", "tiny", "poke")] == [0.5, 7, 0.00025, 2]
     assert (params["mode"], params["word"]) == ("b", "hello")
     assert user.find("Preset").currentText() == "thru (edited)"
 
 
 def test_every_kind_of_reading_is_shown(user):
-    learned = user.window.learned
-    notes = [lane.note for lane in user.window.lanes.sources]
+    learned = user.window.readings
+    notes = [track.note for track in user.window.tracks.sources]
     user.wait(lambda: [note.text() for note in notes] == ["direction 35°", "direction unknown"])
     user.wait(learned.isVisible)
     user.choose("Reading", "probe: shape")

@@ -3,8 +3,8 @@ from importlib.metadata import distribution
 
 import pytest
 
-from rtbss.host.diagnostics.validator import accepted_setup, check_plugin
 from rtbss.host.config.presets import Step
+from rtbss.host.diagnostics.validator import accepted_setup, check_plugin
 
 BUILT_IN = sorted(distribution("rtbss").entry_points.select(group="rtbss.plugins").names)
 
@@ -98,7 +98,7 @@ def not_passed(name):
     """Load is left out: it depends on the machine."""
     step = Step(name, "it")
     findings = check_plugin(step, accepted_setup(step, None, None, None))
-    return {one.check: one for one in findings if one.verdict != "pass" and one.check != "load"}
+    return {one.subject: one for one in findings if one.verdict != "pass" and one.subject != "load"}
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
@@ -127,7 +127,7 @@ def test_sound_plugins_pass(flawed, name):
     ],
 )
 def test_each_flaw_fails_its_own_check_alone(flawed, name, check, words):
-    failed = {key: one.detail for key, one in not_passed(f"{flawed}:{name}").items() if one.verdict == "fail"}
+    failed = {key: one.text for key, one in not_passed(f"{flawed}:{name}").items() if one.verdict == "fail"}
     assert list(failed) == [check]
     assert words in failed[check]
 

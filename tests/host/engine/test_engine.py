@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import rtbss
+from rtbss.host.builder import PickedInput, build_engine, pick_input
 from rtbss.host.chain import learners
-from rtbss.host.engine.engine import Engine
-from rtbss.host.builder.inputs import from_device
+from rtbss.host.config.options import InputSpec, RunOptions
 from rtbss.host.config.presets import Preset, Step, load_preset
 from rtbss.io.device.capture import DeviceInput
 from rtbss.io.device.devices import find_device
@@ -25,6 +25,15 @@ TONE = (0.5 * np.sin(2 * np.pi * np.arange(RATE)[:, None] / RATE * [50, 70])).as
 
 def playing(pieces, paced=True):
     return PrefetchedInput("tone", RATE, 2, pieces, paced=paced)
+
+
+def engine_for(source, chain, sources, **options):
+    picked = PickedInput(source, list(range(source.channels)))
+    return build_engine(RunOptions(preset=chain, sources=sources, **options), picked)
+
+
+def told(engine):
+    return [event.text for event in engine.events.take()]
 
 
 def preset(*steps):
@@ -51,10 +60,13 @@ class Collector:
     def play(self, outputs):
         self.blocks.append(outputs)
 
+    def close(self):
+        pass
+
 
 @pytest.mark.parametrize("paced", [True, False])
 def test_the_files_line_up_to_the_sample_and_end_at_the_duration(test_plugins, tmp_path, paced):
-    with Engine(playing(repeat(TONE), paced), preset(delay(333)), 2, duration=0.7) as engine:
+    with engine_for(playing(repeat(TONE), paced), preset(delay(333)), 2, duration=0.7) as engine:
         engine.record(tmp_path)
         engine.start()
         assert engine.wait(60)
@@ -65,9 +77,9 @@ def test_the_files_line_up_to_the_sample_and_end_at_the_duration(test_plugins, t
 
 def test_changing_the_chain_makes_no_click_and_keeps_the_files_aligned(test_plugins, tmp_path):
     heard = Collector()
-    with Engine(playing(repeat(TONE)), preset(delay(30)), 2) as engine:
+    with engine_for(playing(repeat(TONE)), preset(delay(30)), 2) as engine:
         engine.record(tmp_path)
-        engine.add_outlet(heard)
+        engine.add_realtime_sink(heard)
         engine.start()
         for chain in (
             [delay(30), delay(500, "more")],
@@ -85,7 +97,7 @@ def test_changing_the_chain_makes_no_click_and_keeps_the_files_aligned(test_plug
 
 
 def test_bypassing_fades_to_the_input(test_plugins, tmp_path):
-    with Engine(playing(repeat(TONE)), preset(delay(30, gain=-1.0)), 2) as engine:
+    with engine_for(playing(repeat(TONE)), preset(delay(30, gain=-1.0)), 2) as engine:
         engine.record(tmp_path)
         engine.start()
         run_for(engine, 0.2)
@@ -114,13 +126,13 @@ def test_bypassing_fades_to_the_input(test_plugins, tmp_path):
     ],
 )
 def test_a_bad_plugin_is_bypassed_and_named_and_the_input_stays_whole(test_plugins, tmp_path, fault):
-    with Engine(playing(repeat(TONE)), preset(Step("faulty", "bad", {"fault": fault})), 2) as engine:
+    with engine_for(playing(repeat(TONE)), preset(Step("faulty", "bad", {"fault": fault})), 2) as engine:
         engine.record(tmp_path)
         engine.start()
         assert "'bad'" in wait_until(lambda: engine.snapshot.bypassed)["bad"]
         test_plugins.release.set()
         run_for(engine, 1)
-        assert any("'bad'" in notice and "bypassed" in notice for notice in engine.notices())
+        assert any("'bad'" in notice and "bypassed" in notice for notice in told(engine))
     outputs, inputs = sources_in(tmp_path), read(tmp_path / "input.wav")
     np.testing.assert_array_equal(inputs, np.resize(TONE, inputs.shape))
     np.testing.assert_array_equal(outputs[:400], -inputs[:400])
@@ -128,7 +140,7 @@ def test_a_bad_plugin_is_bypassed_and_named_and_the_input_stays_whole(test_plugi
 
 
 def test_a_plugin_that_writes_into_its_input_cannot_spoil_the_recording(test_plugins, tmp_path):
-    with Engine(playing([TONE], paced=False), preset(Step("scribbler", "bad")), 2) as engine:
+    with engine_for(playing([TONE], paced=False), preset(Step("scribbler", "bad")), 2) as engine:
         engine.record(tmp_path)
         engine.start()
         assert engine.wait(60)
@@ -137,7 +149,7 @@ def test_a_plugin_that_writes_into_its_input_cannot_spoil_the_recording(test_plu
 
 
 def test_only_readings_that_can_be_shown_reach_a_front_end(test_plugins):
-    with Engine(playing([TONE], paced=False), preset(Step("faulty", "bad", {"fault": ""})), 2) as engine:
+    with engine_for(playing([TONE], paced=False), preset(Step("faulty", "bad", {"fault": ""})), 2) as engine:
         engine.start()
         assert engine.wait(60)
     assert list(engine.snapshot.readings) == ["bad.calls"]
@@ -149,7 +161,7 @@ def test_the_device_is_emptied_while_a_slow_plugin_works_off_its_backlog(
 ):
     virtual_audio(2, RATE)
     source = DeviceInput(find_device("pulse", "input"), 2, RATE, ring=2)
-    with Engine(source, preset(Step("dawdler", "bad")), 2) as engine:
+    with engine_for(source, preset(Step("dawdler", "bad")), 2) as engine:
         engine.record(tmp_path)
         wait_until(lambda: source._connection.ring.read_available > 0.6 * RATE)
         engine.start()
@@ -160,7 +172,7 @@ def test_the_device_is_emptied_while_a_slow_plugin_works_off_its_backlog(
 
 def test_a_backlog_is_shed_from_the_outputs_and_kept_in_the_input(test_plugins, tmp_path):
     source = playing(repeat(np.tile(TONE, (60, 1))))
-    with Engine(source, preset(Step("faulty", "bad", {"fault": "slow"})), 2) as engine:
+    with engine_for(source, preset(Step("faulty", "bad", {"fault": "slow"})), 2) as engine:
         engine.record(tmp_path)
         engine.start()
         run_for(engine, 0.5)
@@ -173,7 +185,7 @@ def test_a_backlog_is_shed_from_the_outputs_and_kept_in_the_input(test_plugins, 
 
 
 def test_a_learner_that_never_finishes_costs_no_sample(test_plugins, tmp_path):
-    with Engine(playing([TONE]), preset(Step("faulty", "bad", {"fault": "slow learner"})), 2) as engine:
+    with engine_for(playing([TONE]), preset(Step("faulty", "bad", {"fault": "slow learner"})), 2) as engine:
         engine.record(tmp_path)
         engine.start()
         assert engine.wait(60)
@@ -183,9 +195,11 @@ def test_a_learner_that_never_finishes_costs_no_sample(test_plugins, tmp_path):
 
 def test_a_learner_that_hangs_is_named_and_holds_nothing_up(test_plugins, tmp_path, monkeypatch):
     monkeypatch.setattr(learners, "STUCK_SECONDS", 0.3)
-    with Engine(playing(repeat(TONE)), preset(Step("faulty", "bad", {"fault": "slow learner"})), 2) as engine:
+    with engine_for(
+        playing(repeat(TONE)), preset(Step("faulty", "bad", {"fault": "slow learner"})), 2
+    ) as engine:
         engine.start()
-        assert "'bad' hangs in learning" in wait_until(engine.notices)[0]
+        assert "'bad' hangs in learning" in wait_until(lambda: told(engine))[0]
         with pytest.raises(rtbss.Error, match="'bad' hangs in learning"):
             engine.save_model(tmp_path / "model.npz")
         engine.change(preset(Step("faulty", "bad", {"fault": ""})), 2)
@@ -193,7 +207,7 @@ def test_a_learner_that_hangs_is_named_and_holds_nothing_up(test_plugins, tmp_pa
 
 
 def test_a_recording_can_begin_in_the_past(tmp_path):
-    with Engine(playing(repeat(TONE)), load_preset("thru"), 2, history=30) as engine:
+    with engine_for(playing(repeat(TONE)), load_preset("thru"), 2, history=30) as engine:
         engine.start()
         run_for(engine, 0.5)
         engine.describe(names=["Ann\t<b>", ""])
@@ -206,12 +220,12 @@ def test_a_recording_can_begin_in_the_past(tmp_path):
 
 
 def test_separation_goes_on_when_the_folder_is_gone(tmp_path):
-    with Engine(playing(repeat(TONE)), load_preset("thru"), 2) as engine:
+    with engine_for(playing(repeat(TONE)), load_preset("thru"), 2) as engine:
         engine.record(tmp_path / "take")
         engine.start()
         (tmp_path / "take").rename(tmp_path / "gone")
         shutil.rmtree(tmp_path / "gone", ignore_errors=True)
-        assert "Cannot write to" in wait_until(engine.notices)[0]
+        assert "Cannot write to" in wait_until(lambda: told(engine))[0]
         assert engine.recording is None
         run_for(engine, 0.2)
     assert isinstance(engine.error, rtbss.Error)
@@ -221,10 +235,10 @@ def test_dead_and_duplicate_channels_are_named():
     noise = np.random.default_rng(0).standard_normal((4 * RATE, 2), np.float32) / 10
     audio = np.column_stack([noise, noise[:, 0], 0.1 + 0 * noise[:, 0], (20 * noise[::-1, 0]).clip(-1, 1)])
     source = PrefetchedInput("noise", RATE, 5, [audio], paced=False)
-    with Engine(source, load_preset("thru"), 2) as engine:
+    with engine_for(source, load_preset("thru"), 2) as engine:
         engine.start()
         assert engine.wait(60)
-        said = [notice.split(".")[0] for notice in engine.notices()]
+        said = [notice.split(".")[0] for notice in told(engine)]
     assert said == ["Channel 3 duplicates channel 1", "Channel 4 is dead", "Channel 5 is clipping"]
 
 
@@ -257,9 +271,11 @@ def test_starting_and_stopping_200_times_leaks_nothing(virtual_audio, tmp_path):
 
     def cycle(number):
         source = (
-            from_device("pulse", None, RATE, patience=1).source if number % 20 == 0 else playing(repeat(TONE))
+            pick_input(RunOptions(InputSpec("device", "pulse"), samplerate=RATE)).input
+            if number % 20 == 0
+            else playing(repeat(TONE))
         )
-        with Engine(source, load_preset("sos"), 2) as engine:
+        with engine_for(source, load_preset("sos"), 2) as engine:
             engine.record(tmp_path, overwrite=True)
             engine.start()
 

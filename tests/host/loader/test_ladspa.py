@@ -7,8 +7,8 @@ import pytest
 import soundfile
 
 import rtbss
-from rtbss.host.loader.ladspa.library import effects_in
 from rtbss.host.config.presets import Preset, Step, load_preset, save_preset
+from rtbss.host.loader.ladspa.library import effects_in
 from rtbss.host.loader.registry import load_plugin
 from tests.support import read, require
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import rtbss
-from rtbss.host.config.presets import as_toml, load_preset, notices, preview_preset, save_preset
+from rtbss.host.config.presets import as_toml, code_warnings, load_preset, preview_preset, save_preset
 from rtbss.host.loader.registry import load_plugin
 from tests.support import RTBSS
 
@@ -54,7 +54,7 @@ def test_the_user_is_told_before_a_file_runs_and_its_prints_stay_off_the_output(
 def test_looking_at_a_preset_names_its_code_and_runs_none(tmp_path, cli):
     source = f"open({str(tmp_path / 'ran')!r}, 'w').close()"
     preset = preset_for(tmp_path, source, more='params = {a = 1}\n[[chain]]\nplugin = "ladspa:any"')
-    python, native = notices(preview_preset(preset))
+    python, native = code_warnings(preview_preset(preset))
     result = cli("presets", preset)
     assert "mine.py" in python and python in result.stderr
     assert "native library 'any'" in native and native in result.stderr

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from rtbss.io.device.dropouts import Lateness
+from rtbss.io.device.dropouts import DropoutDetector
 
 TIMES = np.arange(0, 3, 0.004)
 
 
 def verdicts(late):
-    lateness = Lateness()
-    return [lateness.judge(*moment) for moment in zip(late, TIMES, strict=True)], lateness.seconds
+    detector = DropoutDetector()
+    return [detector.judge(*moment) for moment in zip(late, TIMES, strict=True)], detector.seconds
 
 
 @pytest.mark.parametrize(

@@ -9,15 +9,15 @@ import pytest
 import soundfile
 
 import rtbss
-from rtbss.io.record.buffered import Background
-from rtbss.io.blocks import Piece
+from rtbss.io.blocks import Block
+from rtbss.io.record.buffered import BufferedSink
 from rtbss.io.record.session import Session, check_folder
 from rtbss.io.record.wav import WavWriter
 from tests.support import read, require, session_of
 
 RATE = 16_000
 NOISE = np.random.default_rng(0).uniform(-1, 1, (1001, 3)).astype(np.float32)
-PIECE = Piece(len(NOISE), NOISE, NOISE[:, :2])
+PIECE = Block(len(NOISE), NOISE, NOISE[:, :2])
 
 
 def new_session(folder, **options):
@@ -29,7 +29,7 @@ def new_session(folder, **options):
 )
 def test_gaps_keep_the_files_in_step(tmp_path, encoding, step):
     session = new_session(tmp_path, encoding=encoding)
-    lost, shed = Piece(50, None, None, "lost"), Piece(len(NOISE), NOISE, None, "slow")
+    lost, shed = Block(50, None, None, "lost"), Block(len(NOISE), NOISE, None, "slow")
     for piece in (PIECE, lost, lost, shed, PIECE):
         session.write(piece)
     session.close()
@@ -46,8 +46,8 @@ def test_gaps_keep_the_files_in_step(tmp_path, encoding, step):
 
 def test_a_source_that_appears_later_gets_a_file_of_the_full_length(tmp_path):
     session = new_session(tmp_path, sources=1)
-    session.write(Piece(len(NOISE), NOISE, NOISE * [1, 0, 0]))
-    session.write(Piece(len(NOISE), NOISE, NOISE * [1, 1, 0]))
+    session.write(Block(len(NOISE), NOISE, NOISE * [1, 0, 0]))
+    session.write(Block(len(NOISE), NOISE, NOISE * [1, 1, 0]))
     session.close()
     np.testing.assert_array_equal(read(tmp_path / "source-2.wav")[:, 0], np.r_[0 * NOISE[:, 1], NOISE[:, 1]])
     assert not (tmp_path / "source-3.wav").exists()
@@ -70,7 +70,7 @@ KILLED_AT_A_CALL = """
 import os, signal, sys
 from pathlib import Path
 import numpy as np
-from rtbss.io.blocks import Piece
+from rtbss.io.blocks import Block
 from rtbss.io.record.session import Session
 
 def record(folder, calls):
@@ -84,7 +84,7 @@ def record(folder, calls):
     sys.setprofile(count)
     session = Session(folder, 16_000, {}, sources=1, input_channels=2, encoding="flac")
     for _ in range(2):
-        session.write(Piece(101, np.full((101, 2), 0.5, "f4"), np.full((101, 1), 0.5, "f4")))
+        session.write(Block(101, np.full((101, 2), 0.5, "f4"), np.full((101, 1), 0.5, "f4")))
     session.close()
     os._exit(0)
 
@@ -108,16 +108,16 @@ def test_a_kill_after_any_call_to_the_disk_leaves_files_that_open(tmp_path):
 
 
 def test_a_full_disk_leaves_what_was_written_readable_and_in_step(tmp_path):
-    background = Background(new_session(tmp_path))
+    buffered = BufferedSink(new_session(tmp_path))
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, limits[1]))
     try:
         for _ in range(5):
-            background.put(PIECE)
-        background.close()
+            buffered.put(PIECE)
+        buffered.close()
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert "What was written is kept" in str(background.error)
+    assert "What was written is kept" in str(buffered.error)
     np.testing.assert_array_equal(read(tmp_path / "input.wav"), np.tile(NOISE, (2, 1)))
     assert len(read(tmp_path / "source-1.wav")) == session_of(tmp_path)["frames"] == 2002
     assert not session_of(tmp_path)["complete"]
@@ -136,22 +136,22 @@ class Stalled:
 
 def test_a_disk_that_stalls_for_ten_seconds_of_the_heaviest_use_loses_nothing(tmp_path):
     disk = Stalled(new_session(tmp_path, input_channels=8, sources=3))
-    background, block = Background(disk), np.ones((1600, 8), np.float32)
+    buffered, block = BufferedSink(disk), np.ones((1600, 8), np.float32)
     for _ in range(10 * 30):
-        background.put(Piece(1600, block, block[:, :3]))
+        buffered.put(Block(1600, block, block[:, :3]))
     disk.moving.set()
-    background.close()
+    buffered.close()
     assert session_of(tmp_path)["gaps"] == []
     assert read(tmp_path / "source-3.wav").sum() == 10 * 48_000
 
 
 def test_a_stall_beyond_the_queue_becomes_a_gap(tmp_path):
     disk = Stalled(new_session(tmp_path))
-    background = Background(disk, most_bytes=3 * PIECE.nbytes)
+    buffered = BufferedSink(disk, max_bytes=3 * PIECE.nbytes)
     for _ in range(10):
-        background.put(PIECE)
+        buffered.put(PIECE)
     disk.moving.set()
-    background.close()
+    buffered.close()
     (gap,) = session_of(tmp_path)["gaps"]
     assert gap["frame"] + gap["frames"] == len(read(tmp_path / "input.wav")) == 10 * PIECE.frames
 

@@ -7,8 +7,8 @@ import soxr
 import rtbss
 from benchmarks.running import live
 from benchmarks.scores import matching, sdr
-from rtbss.dsp.sdr import pairwise_sdr
 from rtbss.demo import SEATS, VOICES, demo_scene, heard, voice
+from rtbss.dsp.sdr import pairwise_sdr
 
 RATE = 16_000
 

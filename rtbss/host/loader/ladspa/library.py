@@ -16,7 +16,7 @@ _FOLDERS = (
     "/Library/Audio/Plug-Ins/LADSPA",
 )
 _SUFFIXES = (".so", ".dylib", ".dll")
-_MOST_EFFECTS = 4096
+_MAX_EFFECTS = 4096
 
 
 class RangeHint(ctypes.Structure):
@@ -79,7 +79,7 @@ def effects_in(path: Path) -> dict[str, Descriptor]:
         raise UsageError(f"{path} is not a LADSPA library for this machine ({error}). Check it.") from error
     describe.argtypes, describe.restype = (c_ulong,), POINTER(Descriptor)
     effects: dict[str, Descriptor] = {}
-    for index in range(_MOST_EFFECTS):
+    for index in range(_MAX_EFFECTS):
         if not (pointer := describe(index)):
             break
         effects[decoded(pointer.contents.label)] = pointer.contents

@@ -1,0 +1,35 @@
+"""`rtbss.separate`: a whole signal at the best quality."""
+
+import os
+from collections.abc import Mapping
+from contextlib import closing
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtbss.audio import Audio
+from rtbss.host.builder import build_chain
+from rtbss.host.config.checks import check_audio, check_setup
+from rtbss.host.config.options import RunOptions
+from rtbss.io.read.slices import excerpts
+
+
+def separate(
+    mixture: ArrayLike,
+    samplerate: int,
+    preset: str | os.PathLike[str] | None = None,
+    sources: int | Literal["auto"] = 2,
+    params: Mapping[str, object] | None = None,
+    *,
+    model: str | os.PathLike[str] | None = None,
+    examples: Mapping[int, ArrayLike] | None = None,
+) -> Audio:
+    """Separate a whole signal at the best quality: (frames, channels) to (frames, sources), aligned.
+
+    The other arguments are those of `Stream`. With "auto" there is one column per source found.
+    """
+    audio, rate = check_audio(mixture), check_setup(samplerate, 1, 1).samplerate
+    options = RunOptions(None, None, preset, sources, params, model, examples or {}, caller="python")
+    with closing(build_chain(options, rate, audio.shape[1], excerpts(audio, rate))) as chain:
+        return np.concatenate(list(chain.render(audio)) or [np.zeros((0, chain.outputs), np.float32)])

@@ -1,0 +1,54 @@
+"""One run of `rtbss live`, from opening the input to the closing summary."""
+
+from contextlib import ExitStack
+from dataclasses import replace
+
+from rtbss.cli.meters import say_status, watch
+from rtbss.cli.terminal import say
+from rtbss.errors import Fault
+from rtbss.host.builder import build_engine
+from rtbss.host.config.options import RunOptions
+from rtbss.host.engine.engine import Engine
+from rtbss.host.signals import ending_signals
+from rtbss.io.record.pipe import reserved_stdout
+
+
+def run(options: RunOptions, *, to_pipe: bool) -> None:
+    with ExitStack() as opened:
+        if to_pipe:
+            options = replace(options, pipe=opened.enter_context(reserved_stdout()))
+        engine = build_engine(options)
+        with ending_signals() as signals, engine:
+            _announce(engine, options)
+            watch(engine, options, signals)
+            _finish(engine, options)
+
+
+def _announce(engine: Engine, options: RunOptions) -> None:
+    for event in engine.events.take():
+        say(str(event))
+    numbers = ",".join(str(channel + 1) for channel in engine.channels)
+    say(
+        f"Listening to {engine.input.name}, channel(s) {numbers} at {engine.input.samplerate} Hz, "
+        f"with the preset {engine.chain.preset.name}."
+    )
+    if (options.record, options.monitor, options.pipe) == (None, None, None) and not options.virtual_mics:
+        say("Nothing is kept. Add --record DIR to record, or --monitor DEVICE to listen.")
+
+
+def _finish(engine: Engine, options: RunOptions) -> None:
+    outage = engine.snapshot.outage
+    engine.stop()
+    for event in engine.events.take():
+        if event.kind != "sink-failed":  # that is the error below
+            say(str(event))
+    say_status(engine)
+    if options.record is not None:
+        say(f"The recording is in {options.record}.")
+    if options.save_model is not None:
+        engine.save_model(options.save_model)
+    if engine.error is not None:
+        raise engine.error
+    if outage:
+        name = engine.input.name
+        raise Fault(f"{name!r} stopped delivering sound before the end. Check its cable and driver.")

@@ -1,0 +1,47 @@
+"""Builds the chain that the options ask for."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+from rtbss.audio import Audio, finite
+from rtbss.host.chain.chain import Chain
+from rtbss.host.chain.models import load_model
+from rtbss.host.chain.supervisor import Supervisor
+from rtbss.host.config.checks import check_audio, check_setup
+from rtbss.host.config.options import RunOptions
+from rtbss.host.config.presets import Preset
+from rtbss.host.config.selection import choose_preset
+from rtbss.io.read.files import read_at
+from rtbss.plugin import Setup
+
+_EXAMPLE_SECONDS = 120
+
+
+def choose_chain(
+    options: RunOptions, samplerate: int, channels: int, sample: Audio | None = None
+) -> tuple[Preset, Setup]:
+    """`sample` is some of the sound, by which a preset is picked if the options name none."""
+    setup = check_setup(samplerate, channels, 2 if options.sources is None else options.sources)
+    return choose_preset(options.preset, setup, options.params, sample), setup
+
+
+def build_chain(
+    options: RunOptions,
+    samplerate: int,
+    channels: int,
+    sample: Audio | None = None,
+    supervisor: Supervisor | None = None,
+) -> Chain:
+    """Compiled, with the model loaded and the examples learned."""
+    chain = Chain(*choose_chain(options, samplerate, channels, sample), supervisor)
+    with ExitStack() as opened:
+        opened.callback(chain.close)
+        if options.model is not None:
+            load_model(options.model, chain.instances)
+        for number, given in options.examples.items():
+            audio = (
+                read_at(given, chain.setup.samplerate, _EXAMPLE_SECONDS) if isinstance(given, Path) else given
+            )
+            chain.learn_example(number, finite(check_audio(audio)))
+        opened.pop_all()
+    return chain

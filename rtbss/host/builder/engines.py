@@ -1,0 +1,83 @@
+"""Builds a live run: an engine with its input, its chain and its sinks."""
+
+from contextlib import ExitStack
+from dataclasses import replace
+
+import numpy as np
+
+from rtbss.events import EventQueue
+from rtbss.host.builder.chains import build_chain, choose_chain
+from rtbss.host.builder.inputs import PickedInput, pick_input
+from rtbss.host.chain.supervisor import Supervisor
+from rtbss.host.config.options import RunOptions
+from rtbss.host.config.selection import needs_sample
+from rtbss.host.engine.engine import Engine
+from rtbss.io.device.virtual import VirtualMicrophones
+from rtbss.io.record.pipe import PipeOutput
+from rtbss.io.record.session import check_folder
+
+_JUDGED_SECONDS = 2
+
+
+def build_engine(options: RunOptions, picked: PickedInput | None = None) -> Engine:
+    """Ready to `start`. `picked` stands in for the options' input, and is closed along with the engine."""
+    if options.record is not None:
+        check_folder(options.record, overwrite=options.overwrite, reading=options.files_read())
+    picked = picked or pick_input(options)
+    events, rate = EventQueue(), picked.input.samplerate
+    for event in picked.events:
+        events.post(event.kind, event.text)
+    supervisor = Supervisor(events, is_timed=not picked.input.waits)
+    with ExitStack() as opened:
+        opened.callback(picked.input.close)
+        chain = build_chain(options, rate, len(picked.channels), picked.sample, supervisor)
+        opened.pop_all()
+    # A pipe's reader is promised one stream, and parameters and models belong to one preset.
+    is_fixed = options.pipe is not None or options.params or options.model or picked.sample is not None
+    is_provisional = options.may_reselect and needs_sample(options.preset, chain.setup) and not is_fixed
+    engine = Engine(
+        picked.input,
+        picked.channels,
+        chain,
+        supervisor,
+        duration=options.duration,
+        history=max(options.history, (_JUDGED_SECONDS + 1) * is_provisional),
+        positions=picked.positions,
+    )
+    engine.is_provisional = is_provisional
+    with ExitStack() as opened:
+        opened.callback(engine.close)
+        _connect_sinks(engine, options)
+        opened.pop_all()
+    return engine
+
+
+def _connect_sinks(engine: Engine, options: RunOptions) -> None:
+    rate, outputs = engine.input.samplerate, engine.chain.outputs
+    if options.monitor is not None:
+        engine.monitor(options.monitor, options.monitor_buffer)
+    if options.virtual_mics:
+        engine.add_realtime_sink(microphones := VirtualMicrophones(outputs, rate))
+        engine.events.post("info", f"Other programs can now record from {', '.join(microphones.names)}.")
+    if options.pipe is not None:
+        engine.add_sink(
+            PipeOutput(options.pipe, rate, outputs, options.encoding, headerless=not options.pipe_header)
+        )
+    if options.record is not None:  # last, so that no refusal leaves an empty recording behind
+        engine.record(options.record, encoding=options.encoding, overwrite=options.overwrite)
+
+
+def reselect_preset(engine: Engine, options: RunOptions) -> None:
+    """Pick a provisional preset again once there is sound to judge by. Call it now and then."""
+    if not engine.is_provisional:
+        return
+    heard = [block.input for _, block in engine.recent() if block.input is not None and block.input.any()]
+    if sum(map(len, heard)) < _JUDGED_SECONDS * engine.input.samplerate:
+        return
+    engine.is_provisional, sample = False, np.concatenate(heard)
+    preset, setup = choose_chain(
+        replace(options, preset=None), engine.input.samplerate, sample.shape[1], sample
+    )
+    if preset.name != engine.chain.preset.name:
+        engine.events.post("info", f"The channels are a panned mix. Changing to the preset {preset.name}.")
+        engine.change(preset, setup.sources or "auto")

@@ -1,0 +1,81 @@
+"""Everything that can be asked of a run. Commands, the window and the Python interface all fill this in."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+from rtbss.host.config.arrays import Array
+from rtbss.host.config.presets import Preset
+from rtbss.host.config.remedies import Caller
+from rtbss.io.read.pcm import PcmFormat
+
+
+@dataclass(frozen=True)
+class InputSpec:
+    kind: Literal["device", "file", "pipe", "demo"]
+    name: str = ""
+    """A device's name or a file's path. The default device has none."""
+
+    @property
+    def title(self) -> str:
+        if self.kind == "demo":
+            return "Demo: two synthetic voices"
+        return Path(self.name).name if self.kind == "file" else self.name
+
+
+DEMO = InputSpec("demo")
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """Plain data, so that another process can take it. None leaves a choice to rtbss."""
+
+    input: InputSpec | None = None
+    channels: tuple[int, ...] | None = None
+    """Counted from 0."""
+    preset: str | os.PathLike[str] | Preset | None = None
+    sources: int | str | None = None
+    params: Mapping[str, object] | None = None
+    model: str | os.PathLike[str] | None = None
+    examples: Mapping[int, Path | ArrayLike] = field(default_factory=dict)
+    array: Array | None = None
+    raw: PcmFormat | None = None
+    samplerate: int | None = None
+    caller: Caller = "command"
+
+    # What is kept.
+    record: Path | None = None
+    save_model: Path | None = None
+    encoding: str = "float"
+    overwrite: bool = False
+
+    # For live runs alone. Times are in seconds.
+    duration: float | None = None
+    reconnect: float = 30.0
+    history: float = 0.0
+    """How much recent sound is kept, for drawing it and for recording the past."""
+    may_reselect: bool = False
+    """Whether a preset that rtbss picked may be replaced once there is sound to judge by."""
+    monitor: str | None = None
+    monitor_buffer: float = 0.02
+    virtual_mics: bool = False
+    pipe: int | None = None
+    """The descriptor that gets the outputs as one stream."""
+    pipe_header: bool = True
+
+    def files_read(self) -> list[Path]:
+        files = [path for path in self.examples.values() if isinstance(path, Path)]
+        if self.input is not None and self.input.kind in ("file", "pipe"):
+            files.append(Path(self.input.name or "/dev/stdin"))
+        return files + ([Path(self.model)] if self.model else [])
+
+    def over(self, earlier: "RunOptions") -> "RunOptions":
+        """`earlier` with every option that is given here. Channels belong to their input."""
+        if self.input not in (None, earlier.input):
+            earlier = replace(earlier, channels=None)
+        values, usual = {one.name: getattr(self, one.name) for one in fields(self)}, RunOptions()
+        return replace(earlier, **{key: one for key, one in values.items() if one != getattr(usual, key)})

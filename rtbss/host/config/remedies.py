@@ -1,0 +1,15 @@
+"""Words a remedy in the terms of whoever started the run."""
+
+from typing import Literal
+
+Caller = Literal["command", "python", "window"]
+
+_CONTROLS = {"channels": "tick them under Channels", "device": "choose it under Input"}
+
+
+def how_to_give(caller: Caller, option: str, value: object = None) -> str:
+    """As in "give --array none", for the middle of a sentence."""
+    if caller == "python":
+        return f"give {option}={'...' if value is None else repr(str(value))}"
+    flag = f"--{option}" if value is None else f"--{option} {value}"
+    return _CONTROLS.get(option, f"start `rtbss gui` with {flag}") if caller == "window" else f"give {flag}"
