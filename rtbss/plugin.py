@@ -144,7 +144,7 @@ class Plugin:
     def render(self, recording: Recording) -> Iterator[Audio] | None:
         """[main thread] Do a whole signal at the best quality, in place of `process` and `learn`.
 
-        Yield the outputs piece by piece, aligned with the input and as long in all. With "auto", leave
+        Yield the outputs block by block, aligned with the input and as long in all. With "auto", leave
         out the spare outputs. Return None to have the host stream the signal through `process`.
         """
         return None

@@ -43,7 +43,7 @@ class EngineCommands:
         self._names: list[str] = []
 
     def launch(self) -> None:
-        """Look around, and start on the planned input or else on the system's microphone."""
+        """Look around, and start on the chosen input or else on the system's microphone."""
         installed = tuple(frontend.plugin_names())
         self.state = replace(self.state, installed=installed, plugins={n: _info(n) for n in installed})
         self._meet(self.state.preset)
@@ -73,9 +73,9 @@ class EngineCommands:
             self.state = replace(self.state, running=False, monitoring=False, recording=None)
             engine.close()
 
-    def open(self, origin: InputSpec) -> None:
-        if origin != self.state.options.input or self._engine is None:
-            self._switch(replace(self.state.options, input=origin, channels=None, **_FOR_ONE_INPUT))
+    def open(self, spec: InputSpec) -> None:
+        if spec != self.state.options.input or self._engine is None:
+            self._switch(replace(self.state.options, input=spec, channels=None, **_FOR_ONE_INPUT))
 
     def pick(self, channels: Sequence[int]) -> None:
         if not channels:
@@ -193,7 +193,7 @@ class EngineCommands:
                 self._say(str(engine.error), is_fault=True)
 
     def _switch(self, options: RunOptions) -> None:
-        """Run a options with a new engine. If that is refused, go back to the one that ran."""
+        """Run those options with a new engine. If that is refused, go back to the one that ran."""
         self._refuse_while_recording()
         before = self.state
         if not before.running:  # keep the options even if it fails, for the user to mend
@@ -208,8 +208,8 @@ class EngineCommands:
                     self._run(before.options, _pick(before.options))
             raise
         finally:
-            origin = self.state.options.input
-            could_howl = origin is not None and origin.kind == "device" and origin != before.options.input
+            spec = self.state.options.input
+            could_howl = spec is not None and spec.kind == "device" and spec != before.options.input
             if before.monitoring and self._engine is not None and not could_howl:
                 self.monitor(self._output)
 

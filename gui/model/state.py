@@ -38,7 +38,7 @@ class State:
     """Of the engine that runs, or that ran last."""
     running: bool = False
     preset: Preset | None = None
-    """The chain as it runs, also where the options leaves the choice to rtbss."""
+    """The chain as it runs, also where the options leave the choice to rtbss."""
     samplerate: int = 0
     channels: int = 0
     picked: tuple[int, ...] = ()

@@ -26,7 +26,7 @@ class InputBar(Card):
         current = state.options.input
         tips = {InputSpec("device", device.name): device.api for device in state.devices if device.inputs}
         tips[DEMO] = "Four microphones in a simulated room."
-        items: list[tuple[str, object, str]] = [(origin.title, origin, tip) for origin, tip in tips.items()]
+        items: list[tuple[str, object, str]] = [(spec.title, spec, tip) for spec, tip in tips.items()]
         if current is not None and current not in tips:
             absent = " (not found)" if current.kind == "device" and not state.running else ""
             items.append((current.title + absent, current, current.name))
@@ -37,8 +37,8 @@ class InputBar(Card):
         self.run.setText("Stop" if state.running else "Start")
         self.run.setEnabled(current is not None)
 
-    def open(self, origin: InputSpec) -> None:
-        self._controller.send(lambda commands: commands.open(origin), STARTING)
+    def open(self, spec: InputSpec) -> None:
+        self._controller.send(lambda commands: commands.open(spec), STARTING)
 
     def ask_for_file(self) -> None:
         if path := QFileDialog.getOpenFileName(self, "Open a recording", "", _FILTER)[0]:

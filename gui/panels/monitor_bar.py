@@ -43,10 +43,10 @@ class MonitorBar(Card):
         self.listen.setEnabled(state.running)
 
     def _toggle(self, wanted: bool) -> None:
-        origin = self._controller.state.options.input
+        spec = self._controller.state.options.input
         if not wanted:
             self._controller.send(lambda commands: commands.monitor(None))
-        elif self._is_warned or origin is None or origin.kind != "device":
+        elif self._is_warned or spec is None or spec.kind != "device":
             self._listen()
         else:
             self.listen.setChecked(False)

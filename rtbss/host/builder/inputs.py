@@ -123,7 +123,7 @@ def _from_file(path: Path, options: RunOptions) -> PickedInput:
         picked, positions = pick_channels(options, file.channels, str(path))
         opened.pop_all()
     paced = PrefetchedInput(
-        file.name, file.samplerate, file.channels, file.pieces(), paced=True, release=file.close
+        file.name, file.samplerate, file.channels, file.blocks(), paced=True, release=file.close
     )
     events = tuple(Event("input", warning) for warning in file.warnings)
     return PickedInput(paced, picked, positions, events, excerpts(file, file.samplerate)[:, picked])

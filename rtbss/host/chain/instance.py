@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rtbss.audio import finite
+from rtbss.audio import Audio, finite
 from rtbss.errors import Error, Fault, UsageError
 from rtbss.host.chain.alignment import process_aligned
 from rtbss.host.chain.learners import STUCK_SECONDS, Learner, ThreadedLearner
@@ -17,7 +17,7 @@ from rtbss.host.chain.process_settings import one_blas_thread
 from rtbss.host.config.presets import Step
 from rtbss.host.loader.parameters import check_value, find_parameter
 from rtbss.host.loader.registry import load_plugin
-from rtbss.plugin import Audio, Plugin, Reading, Recording, Setup
+from rtbss.plugin import Plugin, Reading, Recording, Setup
 
 _DIMENSIONS = {"number": (0, 1), "per-output": (1,), "curves": (1, 2)}
 

@@ -71,17 +71,8 @@ class Array:
 
     def as_table(self) -> dict[str, Any]:
         """These keys are printed by `--json` and are part of a batch's fingerprint, so they never change."""
-        keys = (
-            "name",
-            "description",
-            "devices",
-            "samplerate",
-            "channels",
-            "microphones",
-            "positions",
-            "advice",
-        )
-        return {key: getattr(self, key) for key in keys}
+        keys = "name description devices samplerate channels microphones positions advice"
+        return {key: getattr(self, key) for key in keys.split()}
 
     def too_few(self, count: int, owner: str, caller: Caller) -> UsageError:
         needed = self.channels or max(self.microphones or (0,)) + 1

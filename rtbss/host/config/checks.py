@@ -5,9 +5,9 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtbss.audio import MAX_CHANNELS, MAX_RATE, MIN_RATE
+from rtbss.audio import MAX_CHANNELS, MAX_RATE, MIN_RATE, Audio
 from rtbss.errors import UsageError
-from rtbss.plugin import Audio, Setup
+from rtbss.plugin import Setup
 
 MAX_SOURCES = 64
 

@@ -3,10 +3,10 @@
 import os
 from collections.abc import Mapping
 
-from rtbss.audio import finite
+from rtbss.audio import Audio, finite
 from rtbss.dsp.panning import is_panned
 from rtbss.host.config.presets import Preset, load_preset
-from rtbss.plugin import Audio, Setup
+from rtbss.plugin import Setup
 
 
 def needs_sample(preset: str | os.PathLike[str] | Preset | None, setup: Setup) -> bool:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from rtbss.audio import finite
+from rtbss.audio import Audio, finite
 from rtbss.dsp.health import ChannelHealth, ChannelState
-from rtbss.plugin import Audio, Reading
+from rtbss.plugin import Reading
 
 _HEALTH_SECONDS = 3
 

@@ -124,7 +124,7 @@ class Decoder:
         check_limits(sound.channels, sound.samplerate)
         if sound.is_uncompressed and not len(sound):
             return sound.samplerate, self._uncounted(sound)
-        samples = sound if sound.is_uncompressed else self._spooled(sound.pieces())
+        samples = sound if sound.is_uncompressed else self._spooled(sound.read_blocks())
         if not len(samples):
             return None
         seconds = len(samples) / sound.samplerate
@@ -171,8 +171,8 @@ class Decoder:
         self._is_damaged |= decoded.is_damaged
         return decoded.samplerate, decoded.samples
 
-    def _spooled(self, pieces: Iterable[Audio]) -> Spool:
-        return self._opened.enter_context(closing(Spool(pieces)))
+    def _spooled(self, blocks: Iterable[Audio]) -> Spool:
+        return self._opened.enter_context(closing(Spool(blocks)))
 
 
 class _Pcm:

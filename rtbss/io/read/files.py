@@ -14,7 +14,7 @@ from rtbss.io.read.pcm import PcmFormat
 from rtbss.io.read.slices import Sliceable
 from rtbss.io.read.spool import Spool
 
-_PIECE = 1 << 14
+_BLOCK_FRAMES = 1 << 14
 
 
 class AudioFile:
@@ -38,8 +38,8 @@ class AudioFile:
         padded = [np.pad(audio, ((0, max(stop - start, 0) - len(audio)), (0, 0))) for audio in slices]
         return np.ascontiguousarray(np.concatenate(padded, axis=1)[:, self.picked])
 
-    def pieces(self) -> Iterator[Audio]:
-        return (self[start : start + _PIECE] for start in range(0, len(self), _PIECE))
+    def blocks(self) -> Iterator[Audio]:
+        return (self[start : start + _BLOCK_FRAMES] for start in range(0, len(self), _BLOCK_FRAMES))
 
     def close(self) -> None:
         self._opened.close()
@@ -89,5 +89,5 @@ def read_at(path: Path, samplerate: int, most_seconds: float) -> Audio:
 
 def _resampled(file: AudioFile, samplerate: int) -> Iterator[Audio]:
     resampler = soxr.ResampleStream(file.samplerate, samplerate, file.channels)
-    yield from (resampler.resample_chunk(piece) for piece in file.pieces())
+    yield from (resampler.resample_chunk(block) for block in file.blocks())
     yield resampler.resample_chunk(file[:0], last=True)

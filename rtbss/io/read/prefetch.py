@@ -15,7 +15,7 @@ _BLOCK_SECONDS = 0.004
 
 
 class PrefetchedInput:
-    """Hands on `pieces`, either as fast as they are wanted or, if `paced`, as a device would."""
+    """Hands on `blocks`, either as fast as they are wanted or, if `paced`, as a device would."""
 
     latency = 0.0
     outage = ""
@@ -25,15 +25,15 @@ class PrefetchedInput:
         name: str,
         samplerate: int,
         channels: int,
-        pieces: Iterable[Audio],
+        blocks: Iterable[Audio],
         *,
         paced: bool,
         release: Callable[[], None] = lambda: None,
     ) -> None:
-        """`release` is called when nothing more will be taken from `pieces`."""
+        """`release` is called when nothing more will be taken from `blocks`."""
         self.name, self.samplerate, self.channels = name, samplerate, channels
         self.waits = not paced
-        self._pieces, self._release = pieces, release
+        self._blocks, self._release = blocks, release
         self._fetched: queue.Queue[Audio | Error | None] = queue.Queue(8)
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._fetch, name="rtbss-reader", daemon=True)
@@ -67,7 +67,7 @@ class PrefetchedInput:
 
     def _fetch(self) -> None:
         try:
-            if all(self._offer(piece) for piece in self._pieces):
+            if all(self._offer(block) for block in self._blocks):
                 self._offer(None)
         except Exception as error:
             self._offer(error if isinstance(error, Error) else Fault(f"Cannot read {self.name}: {error}."))

@@ -15,7 +15,7 @@ from rtbss.io.read.slices import unreadable
 _EXACTLY_SEEKABLE = ("PCM_", "FLOAT", "DOUBLE", "ULAW", "ALAW")
 _SAMPLE_KINDS = {"PCM_16": "s16", "PCM_24": "s24", "PCM_32": "s32", "FLOAT": "f32", "DOUBLE": "f64"}
 _BIG_ENDIAN_FORMATS = ("AIFF", "CAF", "AU")
-_PIECE = 1 << 10  # at most this much is lost before the damage in a compressed file
+_BLOCK_FRAMES = 1 << 10  # at most this much is lost before the damage in a compressed file
 _MAX_TAG_BYTES = 512
 _UNKNOWN_FRAMES = 1 << 36
 # libsndfile mends a wrong length, and says so only in its log.
@@ -62,14 +62,14 @@ class Sound(soundfile.SoundFile):
         except soundfile.SoundFileError as error:
             raise unreadable(self._path, error) from error
 
-    def pieces(self) -> Iterator[Audio]:
+    def read_blocks(self) -> Iterator[Audio]:
         """From the start, as far as it can be read."""
         with suppress(soundfile.SoundFileError):  # a truncated file ends in an error
-            while len(piece := self.read(_PIECE, "float32", always_2d=True)):
-                yield piece
+            while len(block := self.read(_BLOCK_FRAMES, "float32", always_2d=True)):
+                yield block
 
     def stopped_early(self) -> bool:
-        """After `pieces`: as in files joined end to end, an MP3 whose length it guessed, or after damage."""
+        """After `read_blocks`: as in joined files, an MP3 whose length it guessed, or after damage."""
         unread = os.fstat(self._descriptor).st_size - self.position
         return self.format in ("MP3", "OGG", "FLAC") and unread > _MAX_TAG_BYTES
 

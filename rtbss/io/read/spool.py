@@ -13,28 +13,28 @@ _IN_MEMORY_BYTES = 1 << 24
 
 
 class Spool:
-    """Pieces of (frames, channels) audio, end to end, read back by slices of frames."""
+    """Blocks of (frames, channels) audio, end to end, read back by slices of frames."""
 
-    def __init__(self, pieces: Iterable[NDArray[np.float32]]) -> None:
+    def __init__(self, blocks: Iterable[NDArray[np.float32]]) -> None:
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115 (`close` does it)
         self._frames = self._channels = 0
         try:
-            for piece in pieces:
-                self._append(piece)
+            for block in blocks:
+                self._append(block)
         except BaseException:
             self.close()
             raise
 
-    def _append(self, piece: NDArray[np.float32]) -> None:
+    def _append(self, block: NDArray[np.float32]) -> None:
         try:
-            self._file.write(piece.tobytes())
+            self._file.write(block.tobytes())
             self._file.flush()  # or a full disk would show only at some later read
         except OSError as error:
             raise Fault(
                 f"Cannot write to {tempfile.gettempdir()}: {error.strerror}. Free space there, or set TMPDIR."
             ) from error
-        self._frames += len(piece)
-        self._channels = piece.shape[1]
+        self._frames += len(block)
+        self._channels = block.shape[1]
 
     def __len__(self) -> int:
         return self._frames

@@ -9,7 +9,7 @@ from rtbss.io.blocks import Block
 
 MAX_BYTES = 1 << 27
 """A minute of 8 microphones and 3 sources at 48 kHz."""
-_PIECE_BYTES = 1024  # what a block costs beside its samples
+_OVERHEAD_BYTES = 1024  # what a block costs beside its samples
 
 
 class Sink(Protocol):
@@ -54,7 +54,7 @@ class BufferedSink:
 
     def _append(self, block: Block) -> None:
         self._queue.append(block)
-        self._bytes += block.nbytes + _PIECE_BYTES
+        self._bytes += block.nbytes + _OVERHEAD_BYTES
         self._changed.notify()
 
     def close(self, timeout: float | None = None) -> None:
@@ -70,7 +70,7 @@ class BufferedSink:
             self._changed.wait_for(lambda: self._queue or self._closing)
             if not self._queue:
                 return None
-            self._bytes -= self._queue[0].nbytes + _PIECE_BYTES
+            self._bytes -= self._queue[0].nbytes + _OVERHEAD_BYTES
             return self._queue.popleft()
 
     def _run(self) -> None:

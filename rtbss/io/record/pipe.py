@@ -29,8 +29,8 @@ def pipe_input(raw: PcmFormat | None, descriptor: int = 0) -> PrefetchedInput:
         pcm, length = (raw, None) if raw else read_header(read)
     except (UsageError, OSError) as error:
         raise UsageError(f"Cannot read standard input. {error}") from error
-    pieces = read_samples(read, pcm, length)
-    return PrefetchedInput("standard input", pcm.samplerate, pcm.channels, pieces, paced=False)
+    blocks = read_samples(read, pcm, length)
+    return PrefetchedInput("standard input", pcm.samplerate, pcm.channels, blocks, paced=False)
 
 
 @contextmanager

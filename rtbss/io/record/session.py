@@ -58,13 +58,6 @@ def unused_folder(wanted: Path) -> Path:
     return path
 
 
-def is_complete(folder: Path) -> bool:
-    try:
-        return json.loads((folder / "session.json").read_bytes())["complete"] is True
-    except (OSError, ValueError, KeyError, TypeError):
-        return False
-
-
 class Session:
     """Writes blocks to a folder. Every file stays valid, and as long as the others, whatever happens."""
 

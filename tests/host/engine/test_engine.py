@@ -23,8 +23,8 @@ RATE = 8000
 TONE = (0.5 * np.sin(2 * np.pi * np.arange(RATE)[:, None] / RATE * [50, 70])).astype(np.float32)
 
 
-def playing(pieces, paced=True):
-    return PrefetchedInput("tone", RATE, 2, pieces, paced=paced)
+def playing(blocks, paced=True):
+    return PrefetchedInput("tone", RATE, 2, blocks, paced=paced)
 
 
 def engine_for(source, chain, sources, **options):

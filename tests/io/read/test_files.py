@@ -30,7 +30,7 @@ REFUSED = {
 
 def opened(path, raw=None):
     with closing(open_audio(path, raw)) as file:
-        return np.concatenate(list(file.pieces())), " ".join(file.warnings)
+        return np.concatenate(list(file.blocks())), " ".join(file.warnings)
 
 
 @pytest.fixture
