@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 from contextlib import ExitStack
+from importlib.metadata import EntryPoint
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,8 @@ from hypothesis import settings
 from benchmarks import virtual_audio as devices
 from rtbss.cli.main import main
 from rtbss.demo import demo_scene
+from rtbss.host.loader import registry
+from tests.host import plugins
 from tests.support import RTBSS, require
 
 settings.register_profile("rtbss", derandomize=True, deadline=None, max_examples=50, database=None)
@@ -73,3 +76,14 @@ def virtual_audio(monkeypatch):
             return audio
 
         yield start
+
+
+@pytest.fixture
+def test_plugins(monkeypatch):
+    """Registers the plugins of host/plugins.py by their names in lower case."""
+    for name in ("Delay", "Counter", "Faulty", "Scribbler", "Dawdler"):
+        point = EntryPoint(name.lower(), f"tests.host.plugins:{name}", "rtbss.plugins")
+        monkeypatch.setitem(registry._entry_points(), point.name, point)
+    plugins.release.clear()
+    yield plugins
+    plugins.release.set()
