@@ -14,7 +14,7 @@ from rtbss.dsp.directions import has_width
 from rtbss.errors import UsageError
 from rtbss.host.config.channels import check_channels, parse_channels
 from rtbss.host.config.checks import check_setup
-from rtbss.host.config.remedies import Caller, how_to_give
+from rtbss.host.config.remedies import Caller, control_for, how_to_give
 from rtbss.host.config.toml_files import built_in_files, check_format, check_keys, load_named
 from rtbss.io.device.devices import Device
 
@@ -56,7 +56,7 @@ class Array:
             if self.positions is not None and len(self.positions) != len(picked):
                 raise UsageError(
                     f"The array {self.name!r} has {len(self.positions)} positions, and {len(picked)} "
-                    f"channel(s) of {owner} are in use. To pick as many, {how_to_give(caller, 'channels')}."
+                    f"channel(s) of {owner} are in use. Pick as many with {control_for(caller, 'channels')}."
                 )
         else:
             # A recording such as input.wav holds the microphones alone.

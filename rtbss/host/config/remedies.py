@@ -7,6 +7,11 @@ Caller = Literal["command", "python", "window"]
 _CONTROLS = {"channels": "tick them under Channels", "device": "choose it under Input"}
 
 
+def control_for(caller: Caller, option: str) -> str:
+    """As in "--channels", to follow "with"."""
+    return {"command": f"--{option}", "python": f"{option}=...", "window": option.capitalize()}[caller]
+
+
 def how_to_give(caller: Caller, option: str, value: object = None) -> str:
     """As in "give --array none", for the middle of a sentence."""
     if caller == "python":
