@@ -1,6 +1,7 @@
 """`rtbss doctor`, on a virtual array."""
 
 import json
+import re
 import sys
 import time
 from importlib.util import find_spec
@@ -39,7 +40,11 @@ def test_a_sound_array_passes_and_every_preset_gets_a_verdict(virtual_audio, cli
     result = cli(*example("arrays.md", "rtbss doctor").split()[1:], "--duration", 0.5)
     assert result.returncode == 0, result.stdout
     assert "4 channel(s) at 16000 Hz" in result.stdout
-    assert all(f"Preset {name}: " in result.stdout for name in preset_names())
+    verdicts = dict(re.findall(r"Preset (\S+): (.*)", result.stdout))
+    assert list(verdicts) == preset_names()
+    # A busy machine may rightly find some too slow, but not all, and none may fail.
+    assert any(verdict.startswith("Runs live") for verdict in verdicts.values())
+    assert not re.search(r"(?m)^PROBLEM *Preset (?!.*(falls behind|slower than real time))", result.stdout)
 
 
 @pytest.mark.parametrize("rate", [RATE, 48_000])
