@@ -13,6 +13,7 @@ import pytest
 import rtbss
 from rtbss import demo
 from rtbss.api import listener
+from rtbss.io.device.devices import list_devices, portaudio
 from tests.manual import ROOT, example
 from tests.servers import pactl, running
 from tests.support import read, wait_until
@@ -124,3 +125,16 @@ def test_the_recogniser_example_gets_words_from_whisper(virtual_audio):
     print(lines)
     for source in (1, 2):
         assert "the" in " ".join(re.findall(rf"source {source}: (.*)", lines)).split()
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_the_callers_own_streams_and_settings_are_left_as_they_were(virtual_audio):
+    virtual_audio()
+    list_devices()
+    interval = sys.getswitchinterval()
+    with portaudio().OutputStream(device="pulse", channels=1, callback=lambda out, *_: out.fill(0)) as own:
+        first, second = rtbss.listen("pulse", "thru"), rtbss.listen("pulse", "thru")
+        first.close()
+        second.close()
+        assert own.active
+    assert sys.getswitchinterval() == interval

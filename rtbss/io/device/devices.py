@@ -1,5 +1,6 @@
 """Finds PortAudio devices by name."""
 
+import gc
 import os
 import subprocess
 import threading
@@ -49,12 +50,20 @@ def list_devices() -> list[Device]:
     """The devices as they are now or, while a stream is open, as they were before it opened."""
     sounddevice = portaudio()
     with _lock:
-        if not _open_streams:  # PortAudio scans only when it starts
+        if not (_open_streams or _caller_has_streams(sounddevice)):  # PortAudio scans only when it starts
             sounddevice._terminate()
             sounddevice._initialize()
         defaults = tuple(sounddevice.default.device)
         apis = [api["name"] for api in sounddevice.query_hostapis()]
         return [_device(info, apis[info["hostapi"]], defaults) for info in sounddevice.query_devices()]
+
+
+def _caller_has_streams(sounddevice: Any) -> bool:
+    """Restarting PortAudio would end them. Neither it nor sounddevice keeps a list."""
+    kinds = [sounddevice._StreamBase]
+    for kind in kinds:
+        kinds += kind.__subclasses__()
+    return any(type(one) in kinds and getattr(one, "_ptr", None) for one in gc.get_referrers(*kinds))
 
 
 def _device(info: dict[str, Any], api: str, defaults: tuple[int, ...]) -> Device:
