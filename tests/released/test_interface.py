@@ -3,13 +3,20 @@
 import json
 from pathlib import Path
 
+import rtbss
 from tests.released import interface
 
 RELEASED = json.loads((Path(__file__).parent / "interface-1.json").read_text())
 
 
 def test_the_python_signatures_stand():
-    assert interface.missing(RELEASED["python"], interface.python_interface()) == []
+    changes = interface.missing(RELEASED["python"], interface.python_interface())
+    # None is the preset's number, and 2 for every preset of that release.
+    assert [change.partition(": ")[2] for change in changes] == [
+        f"[{position}, '2'] became [{position}, 'None']" for position in (3, 2, 4)
+    ]
+    assert all(change.partition(":")[0].endswith("/sources") for change in changes)
+    assert rtbss.Stream(16_000, 4).outputs == 2
 
 
 def test_the_flags_stand():
