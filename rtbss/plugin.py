@@ -89,7 +89,10 @@ class Plugin:
     """Whether the labels of who spoke when are made from its reading "activity", and not from levels.
 
     That reading then describes the audio that `process` last returned, or that `render` last yielded.
+    The host takes it every 10 ms of sound at most, so `readings` must be cheap.
     """
+    outputs_are_channels: ClassVar[bool] = False
+    """Whether output N always belongs to channel N. Then none is spare, and a silent one keeps its file."""
 
     outputs: int
     """Channels that `process` returns. Fixed once `__init__` returns, like `hop` and `latency`."""

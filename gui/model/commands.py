@@ -102,9 +102,9 @@ class EngineCommands:
         """By name or path. None leaves the choice to rtbss."""
         if preset is not None:
             self._announce_code(frontend.preview_preset(preset))  # before loading runs it
-        self._change(
-            replace(self.state.options, preset=None if preset is None else frontend.load_preset(preset))
-        )
+        loaded = None if preset is None else frontend.load_preset(preset)
+        sources = None if loaded and loaded.sources else self.state.options.sources
+        self._change(replace(self.state.options, preset=loaded, sources=sources))
 
     def set_sources(self, sources: int | str) -> None:
         self._change(replace(self.state.options, sources=sources))
@@ -290,7 +290,7 @@ class EngineCommands:
 
     def _report(self, engine: Engine) -> None:
         for event in engine.events.take():
-            if event.kind != "device-lost":  # that is shown for as long as it lasts
+            if event.kind not in ("device-lost", "change"):  # both are on show for as long as they last
                 self._say(event.text, is_fault=event.is_fault)
 
     def _say(self, text: str, *, is_fault: bool = False) -> None:

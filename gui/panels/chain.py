@@ -45,7 +45,7 @@ class ChainPanel(QWidget):
         self.setLayout(column(top, self._stack, row(self.add, self.save)))
 
     def show_state(self, state: State) -> None:
-        wanted = state.options.sources or 2
+        wanted = state.options.source_count
         counts = sorted({*range(1, _OFFERED_SOURCES + 1), wanted} - {"auto"})
         offers = [(str(count), count, "") for count in counts]
         fill(self.sources, [*offers, ("Count them", "auto", "If the preset can.")], wanted)

@@ -70,6 +70,7 @@ class Tracks(QWidget):
             name = self._settings.names[index] if index < len(self._settings.names) else ""
             self.sources.append(SourceTrack(index, state.samplerate, name, self._remix, self._rename))
             self._stack.addWidget(self.sources[-1], 1)
+            self.sources[-1].setVisible(index < state.view.snapshot.sources)
         if self.sources != before:
             self._remix()
 
@@ -100,6 +101,7 @@ class Tracks(QWidget):
     def show_figures(self, snapshot: Snapshot) -> None:
         readings = [reading for name, reading in self._per_output(snapshot).items() if name != "activity"]
         for index, source in enumerate(self.sources):
+            source.setVisible(index < snapshot.sources)
             source.show_note(" · ".join(in_words(each, float(each.values[index])) for each in readings))
         for track in self._tracks():
             track.show_peak()

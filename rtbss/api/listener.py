@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtbss.errors import UsageError
+from rtbss.events import LOGGER
 from rtbss.host.builder import build_engine
 from rtbss.host.config.arrays import load_array
 from rtbss.host.config.channels import parse_channels
@@ -21,12 +22,21 @@ from rtbss.plugin import Audio
 
 _MAX_UNREAD_SECONDS = 60
 _PATIENCE_SECONDS = 30
+_WARNED_KINDS = (
+    "input",
+    "gap",
+    "device-lost",
+    "plugin-failed",
+    "update-failed",
+    "learner-stuck",
+    "sink-failed",
+)
 
 
 def listen(
     device: str | None = None,
     preset: str | os.PathLike[str] | None = None,
-    sources: int | Literal["auto"] = 2,
+    sources: int | Literal["auto"] | None = None,
     params: Mapping[str, object] | None = None,
     *,
     channels: str | None = None,
@@ -67,6 +77,7 @@ class Listener:
     """Iterates over (frames, sources) blocks. Separation runs on while the caller is busy.
 
     Lost sound comes out as silence, with a `RuntimeWarning`, so counting frames always tells the time.
+    Every event of the run goes to the logger "rtbss".
     """
 
     def __init__(self, engine: Engine) -> None:
@@ -91,13 +102,16 @@ class Listener:
                 self._engine.stop()
             while not self._closed and not self._inbox.is_empty():
                 yield from self._next_blocks(0)
+            yield from () if self._closed else self._next_blocks(0)  # for the last events
             if self._engine.error is not None:
                 raise self._engine.error
 
     def _next_blocks(self, timeout: float) -> Iterator[Audio]:
         lost, block = self._inbox.take(timeout)
         for event in self._engine.events.take():
-            if event.is_warning:
+            if event.kind not in _WARNED_KINDS or LOGGER.hasHandlers():  # or it would be printed twice
+                event.log()
+            if event.kind in _WARNED_KINDS:
                 warnings.warn(event.text, RuntimeWarning, stacklevel=3)
         if lost:
             message = f"The loop is over {_MAX_UNREAD_SECONDS} s behind, so old sound is lost. Do less in it."

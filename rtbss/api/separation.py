@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtbss.audio import Audio
+from rtbss.events import Event, EventQueue
 from rtbss.host.builder import build_chain
+from rtbss.host.chain.alignment import concatenate
 from rtbss.host.config.checks import check_audio, check_setup
 from rtbss.host.config.options import RunOptions
 from rtbss.io.read.slices import excerpts
@@ -19,7 +21,7 @@ def separate(
     mixture: ArrayLike,
     samplerate: int,
     preset: str | os.PathLike[str] | None = None,
-    sources: int | Literal["auto"] = 2,
+    sources: int | Literal["auto"] | None = None,
     params: Mapping[str, object] | None = None,
     *,
     model: str | os.PathLike[str] | None = None,
@@ -31,5 +33,7 @@ def separate(
     """
     audio, rate = check_audio(mixture), check_setup(samplerate, 1, 1).samplerate
     options = RunOptions(None, None, preset, sources, params, model, examples or {}, caller="python")
-    with closing(build_chain(options, rate, audio.shape[1], excerpts(audio, rate))) as chain:
-        return np.concatenate(list(chain.render(audio)) or [np.zeros((0, chain.outputs), np.float32)])
+    chain = build_chain(options, rate, audio.shape[1], excerpts(audio, rate), events=EventQueue(Event.log))
+    with closing(chain):
+        parts = [block.outputs for block in chain.render(audio) if block.outputs is not None]
+        return concatenate(parts) if parts else np.zeros((0, chain.outputs), np.float32)

@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import closing, suppress
 from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtbss.errors import UsageError
+from rtbss.errors import Fault, UsageError
+from rtbss.events import Event, EventQueue
 from rtbss.host.builder import build_chain
 from rtbss.host.chain.chain import Chain
 from rtbss.host.chain.models import save_model
@@ -22,9 +24,12 @@ class Stream:
     The output is the same however the input is cut. Learning happens inside `process`, on a schedule
     counted in samples, so some calls take much longer than others: don't call it from an audio callback.
 
-    `preset` is a name or a TOML file, and None picks one from the channel and source counts. `params`
-    has "plugin.parameter" keys. `model` is a file from `save_model` to start from. `examples` maps
-    an output, counted from 1, to (frames, channels) of its source alone, for presets that take them.
+    `preset` is a name or a TOML file, and None picks one from the channel and source counts. `sources`
+    is by default the preset's, or else 2. `params` has "plugin.parameter" keys. `model` is a file from
+    `save_model` to start from. `examples` is a dict from output number (from 1) to a clean recording of
+    that source, (frames, channels), for presets that take them.
+
+    Warnings about the result go to the logger "rtbss".
     """
 
     def __init__(
@@ -32,14 +37,14 @@ class Stream:
         samplerate: int,
         channels: int,
         preset: str | os.PathLike[str] | None = None,
-        sources: int | Literal["auto"] = 2,
+        sources: int | Literal["auto"] | None = None,
         params: Mapping[str, object] | None = None,
         *,
         model: str | os.PathLike[str] | None = None,
         examples: Mapping[int, ArrayLike] | None = None,
     ) -> None:
         options = RunOptions(None, None, preset, sources, params, model, examples or {}, caller="python")
-        self._chain = build_chain(options, samplerate, channels)
+        self._chain = build_chain(options, samplerate, channels, events=EventQueue(Event.log))
         self._closed = False
 
     @property
@@ -61,7 +66,9 @@ class Stream:
         """(frames, channels) to (frames, outputs), for any number of frames."""
         chain = self._open_chain()
         audio = check_audio(block, chain.setup.channels)
-        return chain.process(audio) if len(audio) else np.zeros((0, self.outputs), np.float32)
+        outputs = chain.process(audio) if len(audio) else np.zeros((0, self.outputs), np.float32)
+        chain.diagnose_when_due()
+        return outputs
 
     def set(self, key: str, value: object = True) -> None:
         """Change the live parameter "plugin.parameter", or press that button."""
@@ -76,8 +83,10 @@ class Stream:
         save_model(path, self._open_chain().instances)
 
     def close(self) -> None:
-        self._closed = True
-        self._chain.close()
+        was_closed, self._closed = self._closed, True
+        with closing(self._chain), suppress(Fault):  # a plugin that has failed has said so
+            if not was_closed:
+                self._chain.diagnose()
 
     def __enter__(self) -> Self:
         return self

@@ -24,24 +24,35 @@ def demo(
         bool, Option("--play/--no-play", help="Play the result, if there is an output device.")
     ] = True,
     overwrite: options.Overwrite = False,
+    preset: Annotated[
+        str, Option(metavar="NAME|FILE", help="With conversation, three voices hold a short meeting.")
+    ] = "room",
 ) -> None:
-    """Separate two synthetic voices in a simulated room, live. Needs no hardware."""
+    """Separate synthetic voices in a simulated room, live. Needs no hardware."""
     from rtbss.io.record.session import check_folder, unused_folder
 
     folder = output or unused_folder(Path("rtbss-demo"))
     check_folder(folder, overwrite=overwrite)
-    say(f"Two synthetic voices talk at once, to four microphones in a simulated room, for {_SECONDS} s.")
     say("The first run compiles for a while.")
+    chosen = options.run_options(preset, record=folder, overwrite=overwrite)
+    from rtbss.cli.live_run import finish
     from rtbss.cli.meters import watch
-    from rtbss.demo import demo_scene
+    from rtbss.demo import SAMPLERATE, demo_scene, meeting_scene
     from rtbss.host.builder import build_engine
-    from rtbss.host.builder.inputs import from_demo
+    from rtbss.host.builder.inputs import from_demo, wants_meeting
     from rtbss.host.signals import ending_signals
 
-    scene, chosen = demo_scene(_SECONDS), options.run_options("room", record=folder, overwrite=overwrite)
+    scene = meeting_scene() if (is_meeting := wants_meeting(chosen)) else demo_scene(_SECONDS)
+    who = (
+        "Three synthetic voices hold a meeting, around"
+        if is_meeting
+        else "Two synthetic voices talk at once, to"
+    )
+    say(f"{who} four microphones in a simulated room, for {len(scene.mixture) // SAMPLERATE} s.")
     engine = build_engine(chosen, from_demo([scene.mixture], chosen))
     with ending_signals() as signals, engine:
         watch(engine, chosen, signals)
+        finish(engine)
     if engine.error is not None:
         raise engine.error
     print(printable(f"The mixture is {folder / 'input.wav'}, and the voices are beside it as source-N.wav."))
@@ -59,9 +70,12 @@ def _report(scene: "Scene", folder: Path, playing: bool) -> None:
     from rtbss.io.device.monitor import play
     from rtbss.io.read.files import read_at
 
-    names = ("input.wav", "source-1.wav", "source-2.wav")
+    names = ["input.wav", *sorted(path.name for path in folder.glob("source-*.wav"))]
+    seconds, talkers = len(scene.voices) / SAMPLERATE, scene.voices.shape[1]
+    if len(names) - 1 != talkers:
+        say(f"Warning: {talkers} voices spoke, and there are {len(names) - 1} output(s).")
     settled = slice(_SETTLING_SECONDS * SAMPLERATE, None)
-    signals = np.column_stack([read_at(folder / name, SAMPLERATE, _SECONDS)[settled, 0] for name in names])
+    signals = np.column_stack([read_at(folder / name, SAMPLERATE, seconds)[settled, 0] for name in names])
     table = pairwise_sdr(scene.voices[settled], signals)
     before, after = (
         table[:, 0].mean(),
@@ -72,10 +86,11 @@ def _report(scene: "Scene", folder: Path, playing: bool) -> None:
         f"ratio is {before:.1f} dB at the microphone and {after:.1f} dB at the outputs."
     )
     if playing:
+        played = _PLAYED_SECONDS * (talkers - 1)  # a meeting needs longer for everyone to speak
         try:
             device = find_device(None, "output")
             for name, audio in zip(names, signals.T, strict=True):
                 say(f"Playing {name}")
-                play(device, 2 * audio[-_PLAYED_SECONDS * SAMPLERATE :, None], SAMPLERATE)
+                play(device, 2 * audio[-played * SAMPLERATE :, None], SAMPLERATE)
         except Error:
             say("There is no way to play sound here. Open the files in any player.")

@@ -21,7 +21,7 @@ def run(options: RunOptions, *, to_pipe: bool) -> None:
         with ending_signals() as signals, engine:
             _announce(engine, options)
             watch(engine, options, signals)
-            _finish(engine, options)
+            _sum_up(engine, options)
 
 
 def _announce(engine: Engine, options: RunOptions) -> None:
@@ -36,12 +36,17 @@ def _announce(engine: Engine, options: RunOptions) -> None:
         say("Nothing is kept. Add --record DIR to record, or --monitor DEVICE to listen.")
 
 
-def _finish(engine: Engine, options: RunOptions) -> None:
-    outage = engine.snapshot.outage
+def finish(engine: Engine) -> None:
+    """Finish the files, and show the last events."""
     engine.stop()
     for event in engine.events.take():
-        if event.kind != "sink-failed":  # that is the error below
+        if event.kind != "sink-failed":  # that is the engine's error
             say(str(event))
+
+
+def _sum_up(engine: Engine, options: RunOptions) -> None:
+    outage = engine.snapshot.outage
+    finish(engine)
     say_status(engine)
     if options.record is not None:
         say(f"The recording is in {options.record}.")

@@ -36,7 +36,7 @@ def watch(engine: Engine, options: RunOptions, signals: list[int]) -> None:
                 say(str(event))
             if live.is_started:
                 with suppress(OSError):
-                    live.update(_meters(engine), refresh=True)
+                    live.update(_meters(engine, console.height), refresh=True)
             elif time.monotonic() - logged > _LOG_SECONDS:
                 logged = time.monotonic()
                 say_status(engine)
@@ -48,7 +48,7 @@ def watch(engine: Engine, options: RunOptions, signals: list[int]) -> None:
 def say_status(engine: Engine) -> None:
     say(status_line(engine.snapshot))
     if "directions" in engine.details:
-        say(directions_line(engine.details["directions"]))
+        say(directions_line(engine.details["directions"][: engine.snapshot.sources]))
 
 
 def status_line(snapshot: Snapshot) -> str:
@@ -58,16 +58,24 @@ def status_line(snapshot: Snapshot) -> str:
     return line + (f"  monitor dropouts {snapshot.dropouts}" if snapshot.dropouts else "")
 
 
-def _meters(engine: Engine) -> Table:
-    snapshot = engine.snapshot
-    table = Table.grid(padding=(0, 1))
-    for channel in engine.channels:
-        state = snapshot.channel_states[channel].fault
+def _meters(engine: Engine, lines: int) -> Table:
+    """Where the terminal has too few `lines` for all, the channels share one."""
+    snapshot, table = engine.snapshot, Table.grid(padding=(0, 1))
+    faults = {channel: snapshot.channel_states[channel].fault for channel in engine.channels}
+    if len(faults) + snapshot.sources + 3 <= lines:
+        for channel, fault in faults.items():
+            table.add_row(
+                f"channel {channel + 1}", *_bar(snapshot.channels.peak[channel], "blue"), Text(fault, "red")
+            )
+    else:
+        named = ", ".join(f"{channel + 1} {fault}" for channel, fault in faults.items() if fault)
         table.add_row(
-            f"channel {channel + 1}", *_bar(snapshot.channels.peak[channel], "blue"), Text(state, "red")
+            "channels", *_bar(snapshot.channels.peak[engine.channels].max(), "blue"), Text(named, "red")
         )
-    for output, peak in enumerate(snapshot.outputs.peak):
+    for output, peak in enumerate(snapshot.outputs.peak[: snapshot.sources]):
         table.add_row(f"source {output + 1}", *_bar(peak, "green"), Text(_about(snapshot, output)))
+    if spare := len(snapshot.outputs.peak) - snapshot.sources:
+        table.add_row("", Text(f"room for {spare} more", "dim"))
     whole = Table.grid()
     whole.add_row(table)
     whole.add_row(

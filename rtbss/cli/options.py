@@ -19,7 +19,12 @@ Preset = Annotated[
     ),
 ]
 Sources = Annotated[
-    str | None, Option("--sources", metavar="N|auto", help="How many sources to separate. By default 2.")
+    str | None,
+    Option(
+        "--sources",
+        metavar="N|auto",
+        help="How many sources to separate. By default as the preset says, or 2.",
+    ),
 ]
 Channels = Annotated[
     str | None, Option("--channels", metavar="LIST", help="The channels to use, from 1, as in 2-5 or 1,3.")

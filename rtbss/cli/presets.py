@@ -13,21 +13,42 @@ def presets(
     name: Annotated[str | None, Argument(help="Print this one as TOML, to start your own from.")] = None,
     as_json: options.Json = False,
 ) -> None:
-    """List the presets."""
-    from rtbss.host.config.presets import as_toml, built_in_descriptions, code_warnings, preview_preset
+    """List the presets, and say which suits which situation."""
+    from rtbss.host.config.presets import (
+        SITUATIONS,
+        as_toml,
+        built_in_descriptions,
+        code_warnings,
+        preview_preset,
+    )
 
     if name is None:
         descriptions = built_in_descriptions()
         if as_json:
-            print_json([{"name": name, "description": text} for name, text in descriptions.items()])
+            print_json(
+                [
+                    {"name": name, "description": descriptions[name], "situation": SITUATIONS.get(name, "")}
+                    for name in sorted(descriptions)
+                ]
+            )
         else:
-            print_table(descriptions.items())
+            print("Start from your situation:")
+            print_table((f"  {name}", SITUATIONS[name]) for name in descriptions if name in SITUATIONS)
+            print("All presets:")
+            print_table((f"  {name}", text) for name, text in sorted(descriptions.items()))
         return
     preset = preview_preset(name)  # looking at a stranger's preset must not run it
     for notice in code_warnings(preset):
         say(f"If you use it: {notice}")
     if as_json:
         chain = [{"plugin": step.plugin, "id": step.id, "params": dict(step.params)} for step in preset.chain]
-        print_json({"name": preset.name, "description": preset.description, "chain": chain})
+        print_json(
+            {
+                "name": preset.name,
+                "description": preset.description,
+                "sources": preset.sources,
+                "chain": chain,
+            }
+        )
     else:
         sys.stdout.buffer.write(as_toml(preset).encode(errors="replace"))  # TOML is UTF-8 in any locale

@@ -1,4 +1,4 @@
-"""The demo's scene: synthetic voices that talk over each other in a simulated room."""
+"""The demo's scenes: synthetic voices in a simulated room, all at once or in turns."""
 
 from dataclasses import dataclass
 from importlib import resources
@@ -19,6 +19,9 @@ SEATS = np.array([[1.1, 0.7, 0.3], [-0.9, 1.0, 0.4], [0.2, -1.3, 0.3]])
 
 _ROOM, _CENTRE, _RT60 = np.array([5.6, 4.3, 2.7]), np.array([2.6, 2.0, 0.9]), 0.3
 _LEVEL, _HISS = 0.04, 0.001
+# Talker, start and end in seconds. Each first speaks alone, and later they cut in on each other.
+_TURNS = ((0, 0.5, 5), (1, 5.4, 10), (2, 10.4, 15), (0, 15.2, 19.5), (2, 18, 22), (1, 20.5, 25))
+_MEETING_SECONDS, _FADE_SECONDS = 25.5, 0.03
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,22 @@ def heard(dry: NDArray, seat: NDArray) -> NDArray[np.float64]:
 
 def demo_scene(seconds: float, talkers: int = 2) -> Scene:
     voices = np.column_stack([voice(name, round(seconds * SAMPLERATE)) for name in VOICES[:talkers]])
+    return _in_the_room(voices)
+
+
+def meeting_scene() -> Scene:
+    """Three people who take turns. Each goes on from where they stopped."""
+    voices = np.zeros((round(_MEETING_SECONDS * SAMPLERATE), len(VOICES)))
+    scripts = [voice(name, len(voices)) for name in VOICES]
+    for talker, start, end in _TURNS:
+        frames = round((end - start) * SAMPLERATE)
+        words, scripts[talker] = np.split(scripts[talker], [frames])
+        edges = np.minimum(np.arange(frames), np.arange(frames)[::-1]) / (_FADE_SECONDS * SAMPLERATE)
+        voices[round(start * SAMPLERATE) :][:frames, talker] = words * edges.clip(max=1)
+    return _in_the_room(voices)
+
+
+def _in_the_room(voices: NDArray) -> Scene:
     mixture = np.sum([heard(dry, seat) for dry, seat in zip(voices.T, SEATS, strict=False)], axis=0)
     mixture += _HISS * np.random.default_rng(0).standard_normal(mixture.shape)
     return Scene(mixture.astype(np.float32), voices.astype(np.float32))

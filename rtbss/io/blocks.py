@@ -22,10 +22,12 @@ class Block:
     input: Audio | None
     outputs: Audio | None
     cause: str = ""
+    activity: Audio | None = None
+    """(frames, outputs) from 0 to 1, where the separator judges who speaks. NaN where it has not."""
 
     @property
     def nbytes(self) -> int:
-        return sum(audio.nbytes for audio in (self.input, self.outputs) if audio is not None)
+        return sum(audio.nbytes for audio in (self.input, self.outputs, self.activity) if audio is not None)
 
 
 class Input(Protocol):

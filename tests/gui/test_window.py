@@ -1,5 +1,7 @@
 """The real window, through the real engine, on files and the demo."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from PyQt6.QtCore import Qt
@@ -187,3 +189,12 @@ def test_a_remembered_device_that_is_absent_keeps_its_place(launch):
     user.is_told("Array of the past")
     assert user.find("Input").currentText() == "Array of the past (not found)"
     assert user.find("Play the demo").isEnabled()
+
+
+def test_a_counting_preset_shows_its_doubts_and_only_the_tracks_that_are_in_use(launch, sound_file, tmp_path):
+    plugin = (Path(__file__).parents[1] / "cli" / "seats.py").as_posix()
+    (preset := tmp_path / "seats.toml").write_text(f'sources = "auto"\n[[chain]]\nplugin = "{plugin}"')
+    user = launch(sound_file(np.full((60 * RATE, 2), 3 / 16)), preset)
+    user.is_told("more people than microphones")
+    assert user.find("Sources").currentText() == "Count them"
+    user.wait(lambda: [track.isVisible() for track in user.window.tracks.sources] == [True] * 3 + [False] * 5)

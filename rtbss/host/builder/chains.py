@@ -4,13 +4,14 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from rtbss.audio import Audio, finite
+from rtbss.events import EventQueue
 from rtbss.host.chain.chain import Chain
 from rtbss.host.chain.models import load_model
 from rtbss.host.chain.supervisor import Supervisor
 from rtbss.host.config.checks import check_audio, check_setup
 from rtbss.host.config.options import RunOptions
 from rtbss.host.config.presets import Preset
-from rtbss.host.config.selection import choose_preset
+from rtbss.host.config.selection import advice_on, choose_preset
 from rtbss.io.read.files import read_at
 from rtbss.plugin import Setup
 
@@ -21,7 +22,7 @@ def choose_chain(
     options: RunOptions, samplerate: int, channels: int, sample: Audio | None = None
 ) -> tuple[Preset, Setup]:
     """`sample` is some of the sound, by which a preset is picked if the options name none."""
-    setup = check_setup(samplerate, channels, 2 if options.sources is None else options.sources)
+    setup = check_setup(samplerate, channels, options.source_count)
     return choose_preset(options.preset, setup, options.params, sample), setup
 
 
@@ -31,9 +32,10 @@ def build_chain(
     channels: int,
     sample: Audio | None = None,
     supervisor: Supervisor | None = None,
+    events: EventQueue | None = None,
 ) -> Chain:
-    """Compiled, with the model loaded and the examples learned."""
-    chain = Chain(*choose_chain(options, samplerate, channels, sample), supervisor)
+    """Compiled, with the model loaded and the examples learned. It posts to `events`, or its supervisor's."""
+    chain = Chain(*choose_chain(options, samplerate, channels, sample), supervisor, events=events)
     with ExitStack() as opened:
         opened.callback(chain.close)
         if options.model is not None:
@@ -44,4 +46,6 @@ def build_chain(
             )
             chain.learn_example(number, finite(check_audio(audio)))
         opened.pop_all()
+    if advice := advice_on(chain.preset):
+        chain.events.post("info", advice)
     return chain

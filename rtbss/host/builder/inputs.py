@@ -17,6 +17,7 @@ from rtbss.host.config.arrays import NO_ARRAY, Array, recognise
 from rtbss.host.config.channels import check_channels
 from rtbss.host.config.checks import check_setup
 from rtbss.host.config.options import RunOptions
+from rtbss.host.config.presets import load_preset
 from rtbss.host.config.remedies import how_to_give
 from rtbss.io.blocks import Input
 from rtbss.io.device.capture import DeviceInput
@@ -28,7 +29,6 @@ from rtbss.io.read.slices import excerpts
 from rtbss.io.record.pipe import pipe_input
 
 _LOOPED_DEMO_SECONDS = 30
-_demo_scene = cache(demo.demo_scene)
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def pick_input(options: RunOptions) -> PickedInput:
     if spec is None or spec.kind == "device":
         return _from_device(spec.name or None if spec else None, options)
     if spec.kind == "demo":
-        return from_demo(repeat(_demo_scene(_LOOPED_DEMO_SECONDS).mixture), options)
+        return from_demo(repeat(_looped_demo(wants_meeting(options))), options)
     picked = _from_file(Path(spec.name), options) if spec.kind == "file" else _from_pipe(options)
     if options.samplerate not in (None, picked.input.samplerate):
         picked.input.close()
@@ -62,6 +62,17 @@ def pick_input(options: RunOptions) -> PickedInput:
 def pick_channels(options: RunOptions, count: int, owner: str) -> tuple[list[int], NDArray | None]:
     """Of the `count` channels that `owner` has, those to use, and their positions if all are known."""
     return (options.array or NO_ARRAY).pick(options.channels, count, owner, options.caller)
+
+
+def wants_meeting(options: RunOptions) -> bool:
+    """Whether the demo should play turns: a preset for conversations has to hear each person alone."""
+    chain = () if options.preset is None else load_preset(options.preset).chain
+    return any(step.plugin == "conversation" for step in chain)
+
+
+@cache
+def _looped_demo(is_meeting: bool) -> Audio:
+    return (demo.meeting_scene() if is_meeting else demo.demo_scene(_LOOPED_DEMO_SECONDS)).mixture
 
 
 def from_demo(mixtures: Iterable[Audio], options: RunOptions) -> PickedInput:

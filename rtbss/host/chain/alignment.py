@@ -1,16 +1,24 @@
 """Lines the outputs up with the input that they came from, and keeps the gaps in their places."""
 
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from itertools import chain
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from rtbss.io.blocks import Block
 from rtbss.plugin import Audio, Recording
 
-_BLOCK_FRAMES = 1 << 15
+BLOCK_FRAMES = 1 << 15
+
+
+class Processor(Protocol):
+    latency: int
+    activity: Audio | None
+    """For the frames that `process` last returned."""
+
+    def process(self, block: Audio, /) -> Audio: ...
 
 
 def widen(outputs: Audio, width: int) -> Audio:
@@ -22,25 +30,32 @@ def concatenate(parts: list[Audio]) -> Audio:
     return np.concatenate([widen(part, width) for part in parts])
 
 
-def process_aligned(
-    process: Callable[[Audio], Audio], latency: int, recording: Recording
-) -> Generator[Audio, None, None]:
-    """What `process` makes of a whole signal, with its latency taken out."""
-    blocks = (recording[start : start + _BLOCK_FRAMES] for start in range(0, len(recording), _BLOCK_FRAMES))
-    tail = np.zeros((latency, recording[:0].shape[1]), np.float32)
-    aligner = LatencyAligner(latency)
+def join_activity(parts: list[tuple[Audio, Audio | None]]) -> Audio | None:
+    """Of (outputs, activity) in a row, the activity end to end."""
+    if all(activity is None for _, activity in parts):
+        return None
+    return concatenate(
+        [np.full_like(out, np.nan) if activity is None else activity for out, activity in parts]
+    )
+
+
+def process_aligned(processor: Processor, recording: Recording) -> Generator[Block, None, None]:
+    """What `processor` makes of a whole signal, with its latency taken out."""
+    blocks = (recording[start : start + BLOCK_FRAMES] for start in range(0, len(recording), BLOCK_FRAMES))
+    tail = np.zeros((processor.latency, recording[:0].shape[1]), np.float32)
+    aligner = LatencyAligner(processor.latency)
     for block in filter(len, chain(blocks, [tail])):
         if block is not tail:
             aligner.add_input(block)
-        aligner.add_outputs(process(block))
-        yield from (aligned.outputs for aligned in aligner.take() if aligned.outputs is not None)
+        aligner.add_outputs(processor.process(block), processor.activity)
+        yield from aligner.take()
 
 
 class LatencyAligner:
     def __init__(self, latency: int) -> None:
         self._early = latency
         self._waiting: deque[Block] = deque()
-        self._outputs: list[Audio] = []
+        self._outputs: list[tuple[Audio, Audio | None]] = []
 
     def add_input(self, audio: Audio) -> None:
         self._waiting.append(Block(len(audio), audio, None))
@@ -52,9 +67,9 @@ class LatencyAligner:
             frames += self._waiting.pop().frames
         self._waiting.append(Block(frames, audio, None, cause))
 
-    def add_outputs(self, outputs: Audio) -> None:
+    def add_outputs(self, outputs: Audio, activity: Audio | None = None) -> None:
         """The chain's next frames, of which the very first precede the input."""
-        self._outputs.append(outputs[self._early :])
+        self._outputs.append(_cut(outputs, activity, slice(self._early, None)))
         self._early = max(self._early - len(outputs), 0)
 
     def skip_outputs(self, frames: int) -> None:
@@ -63,7 +78,8 @@ class LatencyAligner:
 
     def take(self) -> list[Block]:
         """Remove and return all that is complete."""
-        outputs = concatenate(self._outputs) if self._outputs else np.zeros((0, 1), np.float32)
+        outputs = concatenate([out for out, _ in self._outputs] or [np.zeros((0, 1), np.float32)])
+        activity = join_activity(self._outputs)
         blocks: list[Block] = []
         while self._waiting and (self._waiting[0].cause or len(outputs)):
             if self._waiting[0].cause:
@@ -74,9 +90,14 @@ class LatencyAligner:
                 inputs.append(self._waiting.popleft().input)
             audio = np.concatenate(inputs)
             count = min(len(audio), len(outputs))
-            blocks.append(Block(count, audio[:count], outputs[:count]))
-            outputs = outputs[count:]
+            made, judged = _cut(outputs, activity, slice(count))
+            blocks.append(Block(count, audio[:count], made, activity=judged))
+            outputs, activity = _cut(outputs, activity, slice(count, None))
             if count < len(audio):
                 self._waiting.appendleft(Block(len(audio) - count, audio[count:], None))
-        self._outputs = [outputs] if len(outputs) else []
+        self._outputs = [(outputs, activity)] if len(outputs) else []
         return blocks
+
+
+def _cut(outputs: Audio, activity: Audio | None, frames: slice) -> tuple[Audio, Audio | None]:
+    return outputs[frames], None if activity is None else activity[frames]

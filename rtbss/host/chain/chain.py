@@ -1,19 +1,26 @@
 """A preset's plugins, running one into the next."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 
+import numpy as np
+
 from rtbss.audio import Audio, finite
 from rtbss.errors import Error, Fault, UsageError, unknown
+from rtbss.events import EventQueue
+from rtbss.host.chain.alignment import process_aligned
 from rtbss.host.chain.instance import PluginInstance
 from rtbss.host.chain.process_settings import one_blas_thread
 from rtbss.host.chain.supervisor import Supervisor
 from rtbss.host.config.presets import Preset
 from rtbss.host.loader.parameters import split_key
 from rtbss.host.loader.registry import load_plugin
+from rtbss.io.blocks import Block
 from rtbss.io.read.spool import Spool
 from rtbss.plugin import Plugin, Reading, Recording, Setup
+
+_DIAGNOSIS_SECONDS = 1
 
 
 class Chain:
@@ -29,6 +36,7 @@ class Chain:
         setup: Setup,
         supervisor: Supervisor | None = None,
         shared: Sequence[PluginInstance] = (),
+        events: EventQueue | None = None,
     ) -> None:
         """`shared` are running instances of another chain that serve as the first of this one."""
         counts = [load_plugin(step.plugin).counts_sources for step in preset.chain]
@@ -36,16 +44,39 @@ class Chain:
             raise UsageError(f"Preset {preset.name!r} cannot count the sources. Give their number.")
         self.setup, self.instances, self.shared = setup, list(shared), len(shared)
         self._preset, self._supervisor, self._is_closed = preset, supervisor, False
+        self.events = supervisor.events if supervisor else events or EventQueue()
         with ExitStack() as opened:
             opened.callback(self.close, self.shared)
             channels = shared[-1].plugin.outputs if shared else setup.channels
             for step, can_count in list(zip(preset.chain, counts, strict=True))[self.shared :]:
                 own = Setup(setup.samplerate, channels, setup.sources or (None if can_count else channels))
-                self.instances.append(PluginInstance(step, own, threaded=supervisor is not None))
+                self.instances.append(
+                    PluginInstance(step, own, events=self.events, threaded=supervisor is not None)
+                )
                 channels = self.instances[-1].plugin.outputs
             opened.pop_all()
         self.outputs = channels
         self.latency = sum(instance.latency for instance in self.instances)
+        self.has_spare_outputs = "auto" in (setup.sources or "auto", preset.sources) and not any(
+            instance.plugin.outputs_are_channels for instance in self.instances
+        )
+        """Whether the last outputs are zero until as many sources have been found."""
+        self.activity: Audio | None = None
+        """The separator's judgement of who speaks in the frames that `process` last returned."""
+        self._judge, lag = self._find_judge()
+        self._activity_line = np.zeros((lag, channels), np.float32)
+        self._frames = self._diagnosed_at = 0
+
+    def _find_judge(self) -> tuple[PluginInstance | None, int]:
+        """The plugin whose activity describes the outputs, and the latency of the effects after it."""
+        lag = 0
+        for instance in reversed(self.instances):
+            if instance.plugin.labels_from_activity:
+                return instance, lag
+            if instance.learner or instance.plugin.outputs != instance.plugin.setup.channels:
+                break
+            lag += instance.latency
+        return None, 0
 
     @property
     def preset(self) -> Preset:
@@ -65,24 +96,77 @@ class Chain:
         for instance in takers:
             instance.learn_example(number, audio)
 
-    def process(self, block: Audio, part: slice = slice(None)) -> Audio:
-        """(frames, channels) to (frames, outputs), `latency` frames late. `part` picks the instances."""
+    def process(self, block: Audio) -> Audio:
+        """(frames, channels) to (frames, outputs), `latency` frames late."""
+        if self._supervisor is None:
+            self.events.frame = self._frames
+        self._frames += len(block)
+        outputs = self.process_part(block, slice(None))
+        if self._judge is not None:
+            judged = self._judge.activity
+            if judged is None or (self._supervisor and not self._supervisor.is_heard(self._judge)):
+                judged = np.full_like(outputs, np.nan)
+            line = np.concatenate([self._activity_line, judged])
+            self.activity, self._activity_line = line[: len(block)], line[len(block) :]
+        return outputs
+
+    def process_part(self, block: Audio, part: slice) -> Audio:
+        """Through some of the instances only."""
         block, supervisor = finite(block), self._supervisor
         for instance in self.instances[part]:
             block = supervisor.process(instance, block) if supervisor else instance.process(block)
         return block
 
-    def render(self, recording: Recording) -> Generator[Audio, None, None]:
+    def simulate_live(self, recording: Recording) -> Generator[Block, None, None]:
+        """What the live path makes of a whole signal, with its latency taken out."""
+        for block in process_aligned(self, recording):
+            yield block
+            self.diagnose_when_due()
+        self.diagnose()
+
+    def render(self, recording: Recording) -> Generator[Block, None, None]:
         """A whole signal through each plugin in turn, in blocks, so that memory stays flat."""
         if not len(recording):
             return
         *earlier, last = self.instances
         with one_blas_thread(), ExitStack() as spools:
+            judged = spools.enter_context(closing(Spool(())))
             for instance in earlier:
-                recording = spools.enter_context(closing(Spool(instance.render(recording))))
-            found = recording[:1].shape[1]
-            for block in last.render(recording):
-                yield block[:, :found] if found < last.plugin.setup.channels else block
+                made = spools.enter_context(closing(Spool(())))
+                for block in self._clocked(instance.render(recording)):
+                    assert block.outputs is not None
+                    made.append(block.outputs)
+                    if instance is self._judge and block.activity is not None:
+                        judged.append(block.activity)
+                recording = made
+            given = recording[:1].shape[1]
+            found = slice(given if given < last.plugin.setup.channels else None)
+            for block in self._clocked(last.render(recording)):
+                assert block.outputs is not None
+                frames = slice(self.events.frame, self.events.frame + block.frames)
+                activity = judged[frames] if len(judged) else block.activity
+                yield Block(block.frames, None, block.outputs[:, found], activity=activity)
+            self.diagnose()
+
+    def _clocked(self, blocks: Iterator[Block]) -> Iterator[Block]:
+        """Keeps the events' frame at the start of the block that is being made."""
+        self.events.frame = 0
+        for block in blocks:
+            yield block
+            self.events.frame += block.frames
+
+    def diagnose(self) -> None:
+        """Post the plugins' new doubts about the result."""
+        self._diagnosed_at = self._frames
+        for instance in self.instances:
+            if self._supervisor:
+                self._supervisor.diagnose(instance)
+            else:
+                instance.diagnose()
+
+    def diagnose_when_due(self) -> None:
+        if self._frames - self._diagnosed_at >= _DIAGNOSIS_SECONDS * self.setup.samplerate:
+            self.diagnose()
 
     def set(self, key: str, value: object) -> None:
         plugin_id, name = split_key(key)

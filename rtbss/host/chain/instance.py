@@ -1,6 +1,6 @@
 """One running plugin: its parameters, its hops and its learner."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from types import MappingProxyType
@@ -11,27 +11,40 @@ from numpy.typing import NDArray
 
 from rtbss.audio import Audio, finite
 from rtbss.errors import Error, Fault, UsageError
-from rtbss.host.chain.alignment import process_aligned
+from rtbss.events import EventQueue
+from rtbss.host.chain.alignment import BLOCK_FRAMES, concatenate, join_activity, process_aligned
 from rtbss.host.chain.learners import STUCK_SECONDS, Learner, ThreadedLearner
 from rtbss.host.chain.process_settings import one_blas_thread
 from rtbss.host.config.presets import Step
 from rtbss.host.loader.parameters import check_value, find_parameter
 from rtbss.host.loader.registry import load_plugin
+from rtbss.io.blocks import Block
 from rtbss.plugin import Plugin, Reading, Recording, Setup
 
 _DIMENSIONS = {"number": (0, 1), "per-output": (1,), "curves": (1, 2)}
+_JUDGING_SECONDS = 0.01
+_MAX_DIAGNOSES = 50
 
 
 class PluginInstance:
     """Takes blocks of any length, and gives the plugin the same hops however they were cut."""
 
-    def __init__(self, step: Step, setup: Setup, *, threaded: bool = False) -> None:
-        self.step = step
+    def __init__(
+        self, step: Step, setup: Setup, *, events: EventQueue | None = None, threaded: bool = False
+    ) -> None:
+        self.step, self._events = step, events or EventQueue()
         self.plugin = plugin = self._activate(setup)
         waiting = max(plugin.hop - 1, 0)
         self.latency = plugin.latency + waiting
         self._unprocessed = np.zeros((0, setup.channels), np.float32)
-        self._undelivered = np.zeros((waiting, plugin.outputs), np.float32)
+        self.activity: Audio | None = None
+        """The plugin's judgement of who speaks in the frames that `process` last returned."""
+        # That judgement travels through the buffering as further columns of the outputs.
+        self._undelivered = np.zeros(
+            (waiting, plugin.outputs * (1 + plugin.labels_from_activity)), np.float32
+        )
+        self._judgement, self._unjudged = np.zeros(plugin.outputs, np.float32), 0
+        self._diagnosed: set[str] = set()
         self.learner = (ThreadedLearner if threaded else Learner)(plugin) if plugin.learn_interval else None
 
     def _activate(self, setup: Setup) -> Plugin:
@@ -68,14 +81,17 @@ class PluginInstance:
     def process(self, block: Audio) -> Audio:
         """(frames, channels) to (frames, outputs), `latency` frames late."""
         try:
-            hop = self.plugin.hop
-            if not hop:
-                return self._run(block)
-            audio = np.concatenate([self._unprocessed, block])
-            whole = len(audio) - len(audio) % hop
-            hops = [self._run(audio[start : start + hop]) for start in range(0, whole, hop)]
+            made = self._run_hops(block) if self.plugin.hop else self._run(block)
         except Exception as error:
             raise self.fault(error) from error
+        if self.plugin.labels_from_activity:
+            made, self.activity = np.hsplit(made, 2)
+        return np.ascontiguousarray(made)
+
+    def _run_hops(self, block: Audio) -> Audio:
+        hop, audio = self.plugin.hop, np.concatenate([self._unprocessed, block])
+        whole = len(audio) - len(audio) % hop
+        hops = [self._run(audio[start : start + hop]) for start in range(0, whole, hop)]
         ready = np.concatenate([self._undelivered, *hops])
         self._unprocessed, self._undelivered = audio[whole:], ready[len(block) :]
         return ready[: len(block)]
@@ -87,27 +103,61 @@ class PluginInstance:
             raise ValueError(f"process returned shape {out.shape}, not {(len(block), self.plugin.outputs)}")
         if not np.isfinite(out).all():
             raise ValueError("process returned NaN or infinity")
+        if (activity := self._judge(out)) is not None:
+            out = np.hstack([out, activity])
         if self.learner:
             self.learner.push(block)
         return out
 
-    def render(self, recording: Recording) -> Iterator[Audio]:
+    def _judge(self, out: Audio) -> Audio | None:
+        """The reading "activity" for each frame and output that the plugin has just made."""
+        if not self.plugin.labels_from_activity:
+            return None
+        self._unjudged += len(out)
+        if self._unjudged >= _JUDGING_SECONDS * self.plugin.setup.samplerate:
+            self._judgement, self._unjudged = np.full(self.plugin.outputs, np.nan, np.float32), 0
+            for reading in self.plugin.readings():
+                if getattr(reading, "name", "") == "activity" and (checked := check_reading(reading)):
+                    values = checked.values.ravel()[: self.plugin.outputs]
+                    self._judgement[:], self._judgement[: len(values)] = 0, values
+        return np.broadcast_to(self._judgement[: out.shape[1]], out.shape)
+
+    def render(self, recording: Recording) -> Iterator[Block]:
         """The plugin's whole-signal form, or its live form where it has no other."""
-        plugin, frames = self.plugin, 0
-        recording = _Conditioned(recording, plugin.setup.channels)
-        widths = range(1 if plugin.setup.sources is None else plugin.outputs, plugin.outputs + 1)
+        recording = _Conditioned(recording, self.plugin.setup.channels)
         with self.wrap_plugin_errors(refusals=True):
-            blocks = plugin.render(recording)
-            for block in process_aligned(self.process, self.latency, recording) if blocks is None else blocks:
-                out = np.array(block, np.float32)
-                if out.ndim != 2 or out.shape[1] not in widths:
-                    raise RuntimeError(f"render gave shape {out.shape}, not (frames, {plugin.outputs})")
-                if not np.isfinite(out).all():
-                    raise RuntimeError("render gave NaN or infinity")
-                frames += len(out)
-                yield out
-            if frames != len(recording):
-                raise RuntimeError(f"render gave {frames} frames for {len(recording)}")
+            parts = self.plugin.render(recording)
+            yield from process_aligned(self, recording) if parts is None else self._gather(parts, recording)
+
+    def _gather(self, parts: Iterable[Audio], recording: Recording) -> Iterator[Block]:
+        """Checks what `render` yields, and joins it into long blocks: each costs a write to every file."""
+        plugin, frames, given = self.plugin, 0, 0
+        widths = range(1 if plugin.setup.sources is None else plugin.outputs, plugin.outputs + 1)
+        gathered: list[tuple[Audio, Audio | None]] = []
+        for part in parts:
+            out = np.array(part, np.float32)
+            if out.ndim != 2 or out.shape[1] not in widths:
+                raise RuntimeError(f"render gave shape {out.shape}, not (frames, {plugin.outputs})")
+            if not np.isfinite(out).all():
+                raise RuntimeError("render gave NaN or infinity")
+            gathered.append((out, self._judge(out)))
+            if (frames := frames + len(out)) > len(recording):
+                break
+            if frames - given >= min(BLOCK_FRAMES, len(recording) - given) > 0:
+                outputs = concatenate([out for out, _ in gathered])
+                yield Block(len(outputs), None, outputs, activity=join_activity(gathered))
+                gathered, given = [], frames
+        if frames != len(recording):
+            raise RuntimeError(f"render gave {frames} frames for {len(recording)}")
+
+    def diagnose(self) -> None:
+        """Post each of the plugin's doubts about the result, once."""
+        with self.wrap_plugin_errors():
+            doubts = {str(name): str(text) for name, text in self.plugin.diagnose().items()}
+        for name, text in doubts.items():
+            if name not in self._diagnosed and len(self._diagnosed) < _MAX_DIAGNOSES:
+                self._diagnosed.add(name)
+                self._events.post("diagnosis", text)
 
     def readings(self) -> list[Reading]:
         """Those that are well formed. Any other could end a recording, in the front end that shows it."""

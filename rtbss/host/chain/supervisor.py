@@ -59,6 +59,10 @@ class Supervisor:
         """By the user."""
         return self._state(instance).is_bypassed
 
+    def is_heard(self, instance: PluginInstance) -> bool:
+        state = self._state(instance)
+        return not (state.is_bypassed or state.failure)
+
     def failure_of(self, instance: PluginInstance) -> str:
         return self._state(instance).failure
 
@@ -89,6 +93,10 @@ class Supervisor:
             text = f"Plugin {instance.step.id!r} hangs in learning. Its last model stays in use."
             self.events.post("learner-stuck", text)
         return self._attempt(Call(instance, 0), instance.readings) or []
+
+    def diagnose(self, instance: PluginInstance) -> None:
+        if self.is_heard(instance):
+            self._attempt(Call(instance, 0), instance.diagnose)
 
     def abandon(self, call: Call) -> bool:
         """[watchdog] Give up on a call that hangs. False if it has just returned after all."""

@@ -9,7 +9,7 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from rtbss.host.config.arrays import Array
-from rtbss.host.config.presets import Preset
+from rtbss.host.config.presets import Preset, load_preset
 from rtbss.host.config.remedies import Caller
 from rtbss.io.read.pcm import PcmFormat
 
@@ -23,7 +23,7 @@ class InputSpec:
     @property
     def title(self) -> str:
         if self.kind == "demo":
-            return "Demo: two synthetic voices"
+            return "Demo: synthetic voices"
         return Path(self.name).name if self.kind == "file" else self.name
 
 
@@ -67,6 +67,13 @@ class RunOptions:
     """The descriptor that gets the outputs as one stream."""
     pipe_header: bool = True
 
+    @property
+    def source_count(self) -> int | str:
+        """The caller's, or else the preset's, or else 2."""
+        if self.sources is not None:
+            return self.sources
+        return (None if self.preset is None else load_preset(self.preset).sources) or 2
+
     def files_read(self) -> list[Path]:
         files = [path for path in self.examples.values() if isinstance(path, Path)]
         if self.input is not None and self.input.kind in ("file", "pipe"):
@@ -74,8 +81,10 @@ class RunOptions:
         return files + ([Path(self.model)] if self.model else [])
 
     def over(self, earlier: "RunOptions") -> "RunOptions":
-        """`earlier` with every option that is given here. Channels belong to their input."""
+        """`earlier` with every option that is given here. Another input or preset drops what went with it."""
         if self.input not in (None, earlier.input):
             earlier = replace(earlier, channels=None)
+        if self.preset is not None and load_preset(self.preset).sources is not None:
+            earlier = replace(earlier, sources=None)
         values, usual = {one.name: getattr(self, one.name) for one in fields(self)}, RunOptions()
         return replace(earlier, **{key: one for key, one in values.items() if one != getattr(usual, key)})

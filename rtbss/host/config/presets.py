@@ -9,7 +9,9 @@ from typing import Any
 
 import tomli_w
 
+from rtbss.audio import MIN_RATE
 from rtbss.errors import Fault, UsageError, unknown
+from rtbss.host.config.checks import check_setup
 from rtbss.host.config.toml_files import built_in_files, check_format, check_keys, decode_toml, load_named
 from rtbss.host.loader.parameters import check_value, find_parameter, shown, split_key
 from rtbss.host.loader.references import Reference
@@ -19,6 +21,16 @@ from rtbss.plugin import Value
 
 FORMAT = 1
 MAX_CHAIN_LENGTH = 32
+SITUATIONS = {
+    "conversation": "People around one array, mostly in turns, however many",
+    "bleed": "A microphone for each person or instrument",
+    "room": "Two or three people at once, to listen to as they speak",
+    "music": "Instruments before one array",
+    "sos": "A desk mix with no more sources than channels",
+    "esprit": "A desk mix with more sources than channels",
+    "tri-isnmf": "One channel",
+}
+"""By preset. Users know their situation and not our methods, so every list of presets starts with these."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +55,8 @@ class Preset:
     name: str
     description: str
     chain: tuple[Step, ...]
+    sources: int | str | None = None
+    """A number or "auto", for a caller who gives none."""
 
     def with_params(self, params: Mapping[str, object] | None) -> "Preset":
         """The preset with values from "plugin.parameter" keys laid over its own."""
@@ -62,13 +76,15 @@ def preset_names() -> list[str]:
 
 
 def built_in_descriptions() -> dict[str, str]:
-    """Without loading any plugin."""
-    return {name: decode_toml(data)["description"] for name, data in built_in_files().items()}
+    """Those for a situation first. No plugin is loaded."""
+    files = built_in_files()
+    return {name: decode_toml(files[name])["description"] for name in [*SITUATIONS, *files] if name in files}
 
 
 def as_toml(preset: Preset, folder: Path | None = None) -> str:
     """With `folder`, where the text will be kept, the paths of plugins inside it are relative."""
-    tables = [tomli_w.dumps({"format": FORMAT, "description": preset.description})]
+    sources = {} if preset.sources is None else {"sources": preset.sources}
+    tables = [tomli_w.dumps({"format": FORMAT, "description": preset.description} | sources)]
     for step in preset.chain:
         reference = Reference.parse(step.plugin)
         entry = {"plugin": str(reference if folder is None else reference.seen_from(folder))}
@@ -119,7 +135,9 @@ def _checked(preset: Preset, run_outside_code: bool) -> Preset:
 
 def _parse(table: dict[str, Any], path: Path) -> Preset:
     check_format(table, FORMAT)
-    check_keys(table, {"format": int, "description": str, "chain": list})
+    check_keys(table, {"format": int, "description": str, "sources": object, "chain": list})
+    if "sources" in table:
+        table["sources"] = check_setup(MIN_RATE, 1, table["sources"]).sources or "auto"
     entries = table.get("chain", [])
     if not 1 <= len(entries) <= MAX_CHAIN_LENGTH:
         raise UsageError(f'It needs 1 to {MAX_CHAIN_LENGTH} [[chain]] tables, each with plugin = "NAME".')
@@ -128,7 +146,7 @@ def _parse(table: dict[str, Any], path: Path) -> Preset:
     for step_id in ids:
         if ids.count(step_id) > 1:
             raise UsageError(f'{shown(step_id)} is in the chain twice. Give each its own id = "NAME".')
-    return Preset(path.stem, table.get("description", ""), chain)
+    return Preset(path.stem, table.get("description", ""), chain, table.get("sources"))
 
 
 def _step(entry: object, folder: Path) -> Step:

@@ -55,9 +55,10 @@ class ChainSwitch:
 
     def _run(self, block: Audio) -> Audio:
         if (fade := self._fade) is None:
-            return self._deliver(outputs := self.chain.process(block), outputs)
-        block, rest = self.chain.process(block, slice(fade.chain.shared)), slice(fade.chain.shared, None)
-        return self._deliver(self.chain.process(block, rest), fade.chain.process(block, rest))
+            self.aligner.add_outputs(outputs := self.chain.process(block), self.chain.activity)
+            return outputs
+        block, rest = self.chain.process_part(block, slice(fade.chain.shared)), slice(fade.chain.shared, None)
+        return self._deliver(self.chain.process_part(block, rest), fade.chain.process_part(block, rest))
 
     def _deliver(self, old: Audio, new: Audio) -> Audio:
         if (fade := self._fade) is None:

@@ -14,6 +14,7 @@ from typing import Any, Self, TypeVar
 from numpy.typing import ArrayLike
 
 from rtbss.errors import Error, Fault, UsageError
+from rtbss.events import Event
 from rtbss.host.analysis.doa import DoaTracker
 from rtbss.host.chain.chain import Chain
 from rtbss.host.chain.details import session_details
@@ -125,6 +126,7 @@ class Engine:
 
     def bypass(self, plugin_id: str, bypassed: bool) -> None:
         self._in_loop(lambda: self._supervisor.bypass(self.chain.find(plugin_id), bypassed))
+        self.events.post("change", f"Plugin {plugin_id!r} is {'bypassed' if bypassed else 'back in use'}.")
 
     def change(self, preset: Preset, sources: int | str) -> None:
         """Crossfade to another chain. If it is refused, the old one runs on."""
@@ -136,6 +138,8 @@ class Engine:
             time.sleep(_POLL_SECONDS)
         self._in_loop(self._loop.switch.cut)  # in case no sound flows
         old.close(new.shared)
+        plugins = ", ".join(step.id for step in preset.chain)
+        self.events.post("change", f"The preset is now {preset.name} ({plugins}), for {sources} source(s).")
         self.describe()
 
     def monitor(self, device: str | None, margin: float = MARGIN_SECONDS) -> None:
@@ -155,12 +159,19 @@ class Engine:
         self._opened.callback(sink.close)
         self._in_loop(lambda: self._sinks.realtime.append(sink))
 
-    def add_sink(self, sink: Sink, *, past: bool = False) -> None:
-        """Give `sink` the aligned sound in a thread of its own. With `past`, the history first."""
+    def add_sink(self, sink: Sink) -> None:
+        """Give `sink` the aligned sound in a thread of its own."""
+        self._add_sink(sink, False, lambda history: None)
+
+    def _add_sink(self, sink: Sink, past: bool, begin: Callable[[list[Block]], None]) -> None:
+        """With `past` it gets the history first. `begin` is called with that, between two blocks."""
         buffered = BufferedSink(sink)
-        self._in_loop(
-            lambda: self._sinks.add(buffered, [block for _, block in self.recent()] if past else [])
-        )
+
+        def connect() -> None:
+            begin(history := [block for _, block in self.recent()] if past else [])
+            self._sinks.add(buffered, history)
+
+        self._in_loop(connect)
 
     def record(
         self, folder: Path, *, encoding: str = "float", overwrite: bool = False, past: bool = False
@@ -173,12 +184,22 @@ class Engine:
             folder,
             self.input.samplerate,
             self._details() | {"started": started.isoformat(timespec="seconds")},
-            sources=self.chain.outputs if self.chain.setup.sources else 1,
+            sources=1 if self.chain.has_spare_outputs else self.chain.outputs,
             input_channels=len(self.channels),
             encoding=encoding,
             overwrite=overwrite,
         )
-        self.add_sink(session, past=past)
+
+        def begin(history: list[Block]) -> None:
+            start = self._loop.published - sum(block.frames for block in history)
+            idle = [
+                Event("plugin-failed" if why else "change", f"Plugin {name!r} is bypassed. {why}".strip())
+                for name, why in self.snapshot.bypassed.items()
+            ]
+            session.note_events(idle)
+            session.follow(self.events.reader(start))
+
+        self._add_sink(session, past, begin)
 
     def stop_recording(self) -> None:
         for buffered in self._sinks.buffered:

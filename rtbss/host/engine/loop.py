@@ -51,7 +51,10 @@ class Loop:
         self._after_backlog: list[Gap | None] = []  # a gap, or the end, that has been read ahead
         self._inputs: list[Audio] = []
         self._outputs: list[Audio] = []
-        self._frames = self._published = self._gaps = 0
+        self.published = 0
+        """Frames that have gone to the sinks."""
+        self._frames = self._gaps = 0
+        self._counted, self._found = chain, 0
         self._cause = self._outage = ""
         self._is_stopping = False
         self._realtime_factor = self._load = 0.0
@@ -84,6 +87,7 @@ class Loop:
         while len(self._backlog) and self._frames < self._last_frame and not self._input.waits:
             self._process_backlog()
         self.switch.flush()
+        self.switch.chain.diagnose()
         self._publish()
 
     def _step(self) -> bool:
@@ -134,9 +138,19 @@ class Loop:
         self._inputs.append(raw)
         block, began, seconds = raw[:, self._picked], time.monotonic(), len(raw) / rate
         self._outputs.append(outputs := self.switch.process(block))
-        self.sinks.play(block, outputs)
+        self._count_found(outputs)
+        self.sinks.play(block, outputs, self._found)
         spent = min(time.monotonic() - began, 2 * seconds + 0.05)
         self._realtime_factor += spent - self._realtime_factor * seconds
+
+    def _count_found(self, outputs: Audio) -> None:
+        chain = self.switch.chain
+        if chain is not self._counted:
+            self._counted, self._found = chain, 0
+        if not chain.has_spare_outputs:
+            self._found = outputs.shape[1]
+        elif (sounding := np.flatnonzero(outputs[:, self._found :].any(axis=0))).size:
+            self._found += int(sounding[-1]) + 1
 
     def _skip(self, frames: int, cause: str, audio: Audio | None = None) -> None:
         if frames <= 0:
@@ -153,13 +167,14 @@ class Loop:
     def _publish(self) -> None:
         for block in self.switch.aligner.take():
             self.sinks.write(block)
-            self.history.append((self._published, block))
-            self._published += block.frames
+            self.history.append((self.published, block))
+            self.published += block.frames
         self.sinks.report_failures()
-        oldest = self._published - self._history_frames
+        oldest = self.published - self._history_frames
         while self.history and self.history[0][0] + self.history[0][1].frames < oldest:
             self.history.popleft()
         readings = self.switch.chain.readings()
+        self.switch.chain.diagnose_when_due()
         inputs = np.concatenate([self._backlog[:0], *self._inputs])
         for warning in self._health.push(inputs):
             self._events.post("input", warning)
@@ -189,4 +204,5 @@ class Loop:
             readings,
             {one.step.id: supervisor.failure_of(one) for one in idle},
             self._outage,
+            max(chain.outputs - self._found, 0) * chain.has_spare_outputs,
         )

@@ -50,10 +50,11 @@ class Sinks:
         self.buffered = tuple(other for other in self.buffered if other is not sink)
         self._reported.discard(sink)
 
-    def play(self, inputs: Audio, outputs: Audio) -> None:
+    def play(self, inputs: Audio, outputs: Audio, found: int) -> None:
+        """Only the outputs that are `found` get a place in the monitor's stereo image."""
         if self.monitor is not None and self.is_monitoring:
             try:
-                self.monitor.play(self.mix.stereo(finite(inputs[:, :1]), outputs))
+                self.monitor.play(self.mix.stereo(finite(inputs[:, :1]), outputs[:, :found]))
             except Error as error:
                 self._events.post("monitor-failed", str(error))
                 self.is_monitoring = False

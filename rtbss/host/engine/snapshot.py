@@ -48,6 +48,13 @@ class Snapshot:
     """By plugin id: why it failed, or "" if the user bypassed it."""
     outage: str = ""
     """What is wrong with the input just now."""
+    spare_outputs: int = 0
+    """How many of the last outputs have had no source yet."""
+
+    @property
+    def sources(self) -> int:
+        """How many outputs are worth showing."""
+        return max(len(self.outputs.peak) - self.spare_outputs, 1)
 
     def with_directions(self, degrees: Sequence[float | None]) -> "Snapshot":
         outputs = len(self.outputs.peak)

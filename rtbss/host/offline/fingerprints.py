@@ -2,13 +2,30 @@
 
 import hashlib
 import json
+import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from rtbss.errors import UsageError
-from rtbss.host.config.presets import as_toml, load_preset
+from rtbss.host.config.presets import Preset, as_toml, load_preset, preset_names
 from rtbss.host.offline.jobs import Job
 from rtbss.io.record.session import recorded_files
+
+# A description shapes no result, but these went into the first fingerprints. They must stay as they are.
+_FIRST_DESCRIPTIONS = {
+    "bca": "Instantaneous mixes of bounded signals, even correlated ones. For audio, sos is far better.",
+    "crowd": "More talkers than microphones, in a real room.",
+    "emd": "As esprit, by empirical mode decomposition: for comparison, since esprit separates better.",
+    "esprit": "A panned mix with more sources than channels. Not for microphones in a room.",
+    "isnmf": "One microphone, by plain Itakura-Saito NMF. For comparison: tri-isnmf separates far better.",
+    "meeting": "Talkers in a room, ready to listen to: room, with no rumble, quiet pauses and even levels.",
+    "room": "Talkers or instruments in a real room, with at least as many microphones as sources.",
+    "sos": "Mixes with no delay between channels, as from a mixing desk. Not for microphones in a room.",
+    "thru": "The channels as they are: for checking an array, or recording it raw.",
+    "tri-isnmf": "One microphone: voices or instruments that differ in pitch. Better "
+    "with an example of each.",
+}
 
 
 def file_digest(path: Path) -> str | None:
@@ -32,8 +49,8 @@ def origin_of(job: Job) -> dict[str, Any] | None:
     if None in inputs:
         return None
     shaping = {
-        "preset": options.preset and as_toml(load_preset(options.preset)),
-        "sources": options.sources or 2,
+        "preset": options.preset and _preset_text(options.preset),
+        "sources": options.source_count,
         "channels": options.channels,
         "params": options.params or {},
         "model": options.model and file_digest(Path(options.model)),
@@ -46,6 +63,13 @@ def origin_of(job: Job) -> dict[str, Any] | None:
     }
     digest = hashlib.sha256(json.dumps(shaping, sort_keys=True).encode()).hexdigest()
     return {"input_sha256": inputs, "settings_sha256": digest}
+
+
+def _preset_text(given: str | os.PathLike[str] | Preset) -> str:
+    preset = load_preset(given)
+    if isinstance(given, str) and given in preset_names():
+        preset = replace(preset, description=_FIRST_DESCRIPTIONS.get(given, ""))
+    return as_toml(preset)
 
 
 def earlier_work(folder: Path) -> tuple[Any, bool]:

@@ -7,17 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from rtbss.dsp.health import ChannelHealth
-from rtbss.events import Event
+from rtbss.errors import Fault
+from rtbss.events import Event, EventQueue
 from rtbss.host.analysis.doa import DoaTracker, directions_line
 from rtbss.host.builder import build_chain
 from rtbss.host.builder.inputs import pick_channels
-from rtbss.host.chain.alignment import process_aligned
 from rtbss.host.chain.chain import Chain
 from rtbss.host.chain.details import session_details
 from rtbss.host.chain.models import save_model
 from rtbss.host.config.options import RunOptions
 from rtbss.host.config.presets import preset_names
-from rtbss.io.blocks import Block
 from rtbss.io.read.files import AudioFile, open_audio, open_microphones
 from rtbss.io.read.slices import excerpts
 from rtbss.io.record.session import Session, check_folder
@@ -65,18 +64,19 @@ def run_job(
         doa = None if positions is None else DoaTracker(positions, len(picked), rate, follows=False)
         sample, health = excerpts(file, rate), ChannelHealth(len(picked))
         health.push(sample)
+        events = EventQueue(report)
         for warning in file.warnings + health.warnings([channel + 1 for channel in picked]):
-            report(Event("input", warning))
-        with closing(build_chain(options, rate, len(picked), sample)) as chain:
+            events.post("input", warning)
+        with closing(build_chain(options, rate, len(picked), sample, events=events)) as chain:
             if options.preset is None:
                 task = f"{chain.setup.sources or 'auto'} source(s) in {len(picked)} channel(s)"
-                report(Event("info", f"Using the preset {chain.preset.name}, for {task}."))
+                events.post("info", f"Using the preset {chain.preset.name}, for {task}.")
             details = session_details(chain, file.name, picked, live=job.live)
             details |= {"origin": origin} if origin else {}
             details |= {"directions": doa.degrees} if doa else {}
             written = _write(job, file, chain, details, doa, progress)
             if doa:
-                report(Event("info", directions_line(doa.degrees[:written])))
+                events.post("info", directions_line(doa.degrees[:written]))
             if options.save_model:
                 save_model(options.save_model, chain.instances)
             return written
@@ -90,30 +90,33 @@ def _write(
     doa: DoaTracker | None,
     progress: Callable[[float], None],
 ) -> int:
-    session, options = None, job.options
-    with closing(
-        process_aligned(chain.process, chain.latency, file) if job.live else chain.render(file)
-    ) as blocks:
+    session, options, is_complete = None, job.options, False
+    with closing(chain.simulate_live(file) if job.live else chain.render(file)) as blocks:
         try:
-            for outputs in blocks:
-                # Only now, so that a plugin's refusal leaves an earlier recording as it was.
-                session = session or Session(
-                    job.folder,
-                    file.samplerate,
-                    details,
-                    sources=1 if job.live and chain.setup.sources is None else outputs.shape[1],
-                    encoding=options.encoding,
-                    overwrite=options.overwrite,
-                )
-                if doa:
-                    doa.write(
-                        Block(len(outputs), file[session.frames : session.frames + len(outputs)], outputs)
+            for block in blocks:
+                assert block.outputs is not None
+                if session is None:  # only now, so that a plugin's refusal leaves an earlier recording
+                    session = Session(
+                        job.folder,
+                        file.samplerate,
+                        details,
+                        sources=1 if chain.has_spare_outputs else block.outputs.shape[1],
+                        encoding=options.encoding,
+                        overwrite=options.overwrite,
                     )
-                session.write(Block(len(outputs), None, outputs))
+                    session.follow(chain.events.reader())
+                if doa:
+                    doa.write(replace(block, input=file[session.frames : session.frames + block.frames]))
+                session.write(block)
                 progress(session.frames / len(file))
             if doa:
                 doa.close()
+            is_complete = True
+        except Fault as error:  # the caller shows it
+            if session is not None:
+                session.note_events([Event("run-failed", str(error), session.frames)])
+            raise
         finally:
             if session is not None:
-                session.close(complete=session.frames == len(file))
+                session.close(complete=is_complete)
     return session.sources if session else 0

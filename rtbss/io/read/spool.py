@@ -20,12 +20,12 @@ class Spool:
         self._frames = self._channels = 0
         try:
             for block in blocks:
-                self._append(block)
+                self.append(block)
         except BaseException:
             self.close()
             raise
 
-    def _append(self, block: NDArray[np.float32]) -> None:
+    def append(self, block: NDArray[np.float32]) -> None:
         try:
             self._file.write(block.tobytes())
             self._file.flush()  # or a full disk would show only at some later read

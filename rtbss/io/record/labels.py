@@ -30,23 +30,33 @@ class Labels:
         self._loudest, self._floors = 0.0, np.zeros(0)
         self._rest, self._rest_start = np.zeros((0, 0), np.float32), 0
 
-    def push(self, outputs: Audio, frame: int) -> None:
-        """Take the (frames, sources) that begin at `frame`."""
-        if self._rest.shape[1] == outputs.shape[1] and self._rest_start + len(self._rest) == frame:
-            outputs, frame = np.concatenate([self._rest, outputs]), self._rest_start
-        elif len(self._floors) != outputs.shape[1]:
-            self._floors = np.full(outputs.shape[1], np.inf)
-        whole = len(outputs) - len(outputs) % self._step
-        self._rest, self._rest_start = outputs[whole:].copy(), frame + whole
-        steps = outputs[:whole].reshape(-1, self._step, outputs.shape[1])
-        for index, powers in enumerate(steps.var(axis=1, dtype=float)):
-            self._judge(powers, (frame + index * self._step) / self._samplerate)
+    def push(self, outputs: Audio, frame: int, activity: Audio | None = None) -> None:
+        """Take the (frames, sources) that begin at `frame`. `activity` overrules their levels."""
+        count = outputs.shape[1]
+        both = np.hstack(
+            [outputs, np.full_like(outputs, np.nan) if activity is None else _fit(activity, count)]
+        )
+        if self._rest.shape[1] == both.shape[1] and self._rest_start + len(self._rest) == frame:
+            both, frame = np.concatenate([self._rest, both]), self._rest_start
+        elif len(self._floors) != count:
+            self._floors = np.full(count, np.inf)
+        whole = len(both) - len(both) % self._step
+        self._rest, self._rest_start = both[whole:].copy(), frame + whole
+        steps = both[:whole].reshape(-1, self._step, 2 * count)
+        powers, judgements = steps[:, :, :count].var(axis=1, dtype=float), steps[:, self._step // 2, count:]
+        for index, (power, judged) in enumerate(zip(powers, judgements, strict=True)):
+            by_level = self._loud_enough(power)
+            sounding = np.where(np.isnan(judged), by_level, judged > 0.5)
+            self._follow(sounding, (frame + index * self._step) / self._samplerate)
 
-    def _judge(self, powers: np.ndarray, time: float) -> None:
+    def _loud_enough(self, powers: np.ndarray) -> np.ndarray:
         self._loudest = max(self._loudest / _FORGETTING, powers.max())
         self._floors = np.where(powers > 0, np.minimum(self._floors * _FORGETTING, powers), self._floors)
         least = max(_BELOW_LOUDEST * self._loudest, _BELOW_OTHERS * powers.max())
-        for source in np.flatnonzero((powers > least) & (powers > _ABOVE_NOISE * self._floors)).tolist():
+        return (powers > least) & (powers > _ABOVE_NOISE * self._floors)
+
+    def _follow(self, sounding: np.ndarray, time: float) -> None:
+        for source in np.flatnonzero(sounding).tolist():
             self._turns[source] = self._turns.get(source, (time,))[0], time + self._step / self._samplerate
         for source in [source for source, (_, end) in self._turns.items() if time - end > _PAUSE_SECONDS]:
             self._end_turn(source)
@@ -66,3 +76,8 @@ class Labels:
     def close(self) -> None:
         for source in list(self._turns):
             self._end_turn(source)
+
+
+def _fit(activity: Audio, count: int) -> Audio:
+    missing = count - activity.shape[1]
+    return np.pad(activity, ((0, 0), (0, missing))) if missing > 0 else activity[:, :count]

@@ -5,7 +5,8 @@ import os
 import re
 import tempfile
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from rtbss.errors import Fault, UsageError
+from rtbss.events import Event
 from rtbss.io.atomic import replacing
 from rtbss.io.blocks import Block
 from rtbss.io.record import labels
@@ -22,6 +24,7 @@ from rtbss.io.record.wav import BITS, WavWriter
 FORMAT = 1
 ENCODINGS = (*BITS, "flac")
 _MAX_GAPS = 10_000
+_MAX_EVENTS_OF_A_KIND = 100
 _AUDIO_NAME = r"(input|source-\d+)\.(wav|flac)"
 _AUDIO_FILE = re.compile(rf"{_AUDIO_NAME}|\.{_AUDIO_NAME}\.\d+\.part")  # a kill can leave a draft
 _RESERVED_BYTES = 1 << 16
@@ -80,6 +83,9 @@ class Session:
         """More for session.json. Any thread may replace it; "names" has the sources' names."""
         self._samplerate, self._encoding = samplerate, encoding
         self._gaps: list[dict[str, Any]] = []
+        self._events: list[dict[str, Any]] = []
+        self._counts: Counter[str] = Counter()
+        self._new_events: Callable[[], list[Event]] = list
         self._described = 0.0
         self._sources: list[WavWriter] = []
         self._input: WavWriter | None = None
@@ -110,6 +116,18 @@ class Session:
     def sources(self) -> int:
         return len(self._sources)
 
+    def follow(self, new_events: Callable[[], list[Event]]) -> None:
+        """Before the first block: where to get the events of session.json."""
+        self._new_events = new_events
+
+    def note_events(self, events: Sequence[Event]) -> None:
+        for event in (event for event in events if event.kind != "info"):
+            self._counts[event.kind] += 1  # by kind, so that a flood of gaps cannot hide a failure
+            if self._counts[event.kind] <= _MAX_EVENTS_OF_A_KIND:
+                is_last = self._counts[event.kind] == _MAX_EVENTS_OF_A_KIND
+                text = event.text + " Later events of this kind are not listed." * is_last
+                self._events.append({"frame": event.frame, "kind": event.kind, "text": text})
+
     def write(self, block: Block) -> None:
         with self._disk():
             if block.input is not None and self._input is not None:
@@ -119,7 +137,7 @@ class Session:
                 self._add_sources(int(sounding.max(initial=-1)) + 1)
                 for file, output in zip(self._sources, block.outputs.T, strict=False):
                     file.write(output[:, None])
-                self._labels.push(block.outputs, self.frames)
+                self._labels.push(block.outputs, self.frames, block.activity)
             for file in self._files():
                 if file.frames < self.frames + block.frames:
                     file.resize(self.frames + block.frames)
@@ -178,8 +196,13 @@ class Session:
     def _describe(self, *, complete: bool) -> None:
         sources = [{"file": file.path.name, "name": self._name_of(k)} for k, file in enumerate(self._sources)]
         details = {key: value for key, value in self.details.items() if key != "names"}
+        if "directions" in details:
+            details["directions"] = details["directions"][: len(sources)]
+        self.note_events(self._new_events())
         head = {"format": FORMAT, "samplerate": self._samplerate, "frames": self.frames, "complete": complete}
-        text = json.dumps(head | details | {"sources": sources, "gaps": self._gaps}, indent=2)
+        text = json.dumps(
+            head | details | {"sources": sources, "gaps": self._gaps, "events": self._events}, indent=2
+        )
         with replacing(self.folder / "session.json") as file:
             file.write(text.encode() + b"\n")
         self._described = time.monotonic()
