@@ -13,6 +13,7 @@ from rtbss.audio import Audio, finite
 from rtbss.errors import Error, Fault, UsageError
 from rtbss.events import EventQueue
 from rtbss.host.chain.alignment import BLOCK_FRAMES, concatenate, join_activity, process_aligned
+from rtbss.host.chain.bursts import BurstGuard, is_guarded
 from rtbss.host.chain.learners import STUCK_SECONDS, Learner, ThreadedLearner
 from rtbss.host.chain.process_settings import one_blas_thread
 from rtbss.host.config.presets import Step
@@ -44,6 +45,7 @@ class PluginInstance:
             (waiting, plugin.outputs * (1 + plugin.labels_from_activity)), np.float32
         )
         self._judgement, self._unjudged = np.zeros(plugin.outputs, np.float32), 0
+        self._guard = BurstGuard(step.id, plugin, self.latency, self._events) if is_guarded(plugin) else None
         self._diagnosed: set[str] = set()
         self.learner = (ThreadedLearner if threaded else Learner)(plugin) if plugin.learn_interval else None
 
@@ -86,7 +88,7 @@ class PluginInstance:
             raise self.fault(error) from error
         if self.plugin.labels_from_activity:
             made, self.activity = np.hsplit(made, 2)
-        return np.ascontiguousarray(made)
+        return self._guard.process(block, made) if self._guard else np.ascontiguousarray(made)
 
     def _run_hops(self, block: Audio) -> Audio:
         hop, audio = self.plugin.hop, np.concatenate([self._unprocessed, block])
@@ -126,8 +128,11 @@ class PluginInstance:
         """The plugin's whole-signal form, or its live form where it has no other."""
         recording = _Conditioned(recording, self.plugin.setup.channels)
         with self.wrap_plugin_errors(refusals=True):
-            parts = self.plugin.render(recording)
-            yield from process_aligned(self, recording) if parts is None else self._gather(parts, recording)
+            if (parts := self.plugin.render(recording)) is None:
+                yield from process_aligned(self, recording)
+            else:
+                blocks = self._gather(parts, recording)
+                yield from self._guard.render(blocks, recording) if self._guard else blocks
 
     def _gather(self, parts: Iterable[Audio], recording: Recording) -> Iterator[Block]:
         """Checks what `render` yields, and joins it into long blocks: each costs a write to every file."""
