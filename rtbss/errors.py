@@ -1,7 +1,11 @@
-"""What rtbss raises. Every message names the cause and, where there is one, the cure."""
+"""What rtbss raises. Every message names the cause and, where there is one, the remedy."""
 
+import os
+import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+TRACEBACK_VARIABLE = "RTBSS_TRACEBACK"
 
 
 class Error(Exception):
@@ -23,3 +27,9 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> UsageError:
     guess = f" Did you mean {nearest[0]!r}?" if nearest else ""
     offer = f"Choose from: {', '.join(names)}." if names else "There are none."
     return UsageError(f"Unknown {kind} {name!r}.{guess} {offer}")
+
+
+def show_traceback(error: BaseException) -> None:
+    """For a plugin's author, if asked for. It is in the environment, so that a batch's workers see it too."""
+    if os.environ.get(TRACEBACK_VARIABLE, "0") not in ("", "0"):
+        traceback.print_exception(error)

@@ -71,8 +71,8 @@ class EventQueue:
         self.take = self.reader()
         """The front end's reader."""
 
-    def post(self, kind: Kind, text: str) -> None:
-        event = Event(kind, text, self.frame)
+    def post(self, kind: Kind, text: str, frame: int | None = None) -> None:
+        event = Event(kind, text, self.frame if frame is None else frame)
         with self._lock:
             self._kept.append(event)
             self._posted += 1

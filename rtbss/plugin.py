@@ -148,7 +148,8 @@ class Plugin:
         """[main thread] Do a whole signal at the best quality, in place of `process` and `learn`.
 
         Yield the outputs block by block, aligned with the input and as long in all. With "auto", leave
-        out the spare outputs. Return None to have the host stream the signal through `process`.
+        out the spare outputs. Return None to have the host stream the signal through `process`. To refuse
+        the signal, `raise ValueError` with words for the user.
         """
         return None
 

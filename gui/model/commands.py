@@ -113,6 +113,7 @@ class EngineCommands:
         preset = edits.marked(change(self._preset()))
         if self._engine is not None:
             self._engine.change(preset, self._engine.chain.setup.sources or "auto")
+            preset = self._engine.chain.preset  # a separator that has to learn anew is no longer frozen
         self._show_chain(replace(self.state.options, preset=edits.without_freeze(preset)), preset)
 
     def set(self, key: str, value: Value, *, live: bool) -> None:

@@ -4,7 +4,8 @@ from dataclasses import replace
 from itertools import count
 
 from rtbss.errors import UsageError
-from rtbss.frontend import MAX_CHAIN_LENGTH, Preset, Step
+from rtbss.frontend import MAX_CHAIN_LENGTH, Preset, Step, load_plugin, plugin_names
+from rtbss.plugin import Plugin
 
 _MARK = " (edited)"
 
@@ -38,8 +39,15 @@ def marked(preset: Preset) -> Preset:
 
 def without_freeze(preset: Preset) -> Preset:
     """For a later start: a separator that is frozen before it has learned would never separate."""
-    steps = (
-        replace(step, params={name: value for name, value in step.params.items() if name != "freeze"})
-        for step in preset.chain
-    )
-    return replace(preset, chain=tuple(steps))
+    return replace(preset, chain=tuple(map(_unfrozen, preset.chain)))
+
+
+def _unfrozen(step: Step) -> Step:
+    """Any other plugin's `freeze`, such as a reverb's, means something else. No file's code is run for this."""
+    if (
+        "freeze" not in step.params
+        or step.plugin not in plugin_names()
+        or load_plugin(step.plugin).learn is Plugin.learn
+    ):
+        return step
+    return replace(step, params={name: value for name, value in step.params.items() if name != "freeze"})

@@ -53,8 +53,8 @@ def demo(
     with ending_signals() as signals, engine:
         watch(engine, chosen, signals)
         finish(engine)
-    if engine.error is not None:
-        raise engine.error
+    if error := engine.error or engine.loss:
+        raise error
     print(printable(f"The mixture is {folder / 'input.wav'}, and the voices are beside it as source-N.wav."))
     if not signals:
         _report(scene, folder, play)

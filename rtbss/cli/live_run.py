@@ -52,8 +52,8 @@ def _sum_up(engine: Engine, options: RunOptions) -> None:
         say(f"The recording is in {options.record}.")
     if options.save_model is not None:
         engine.save_model(options.save_model)
-    if engine.error is not None:
-        raise engine.error
+    if error := engine.error or engine.loss:
+        raise error
     if outage:
         name = engine.input.name
         raise Fault(f"{name!r} stopped delivering sound before the end. Check its cable and driver.")

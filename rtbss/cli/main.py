@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
+import rtbss
 from rtbss.cli import arrays, demo, devices, doctor, gui, live, plugins, presets, separate
 from rtbss.cli.terminal import complain
-from rtbss.errors import Error, UsageError
+from rtbss.errors import TRACEBACK_VARIABLE, Error, UsageError
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -26,9 +27,7 @@ app.command()(doctor.doctor)
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print("rtbss", version("rtbss"))
+        print("rtbss", rtbss.__version__)
         raise typer.Exit
 
 
@@ -37,8 +36,13 @@ def _rtbss(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
+    traceback: Annotated[
+        bool, typer.Option("--traceback", help="Show where in its code a plugin fails.")
+    ] = False,
 ) -> None:
     """Give each talker or instrument at a microphone array its own live stream. Try `rtbss demo`."""
+    if traceback:
+        os.environ[TRACEBACK_VARIABLE] = "1"
 
 
 def main() -> None:

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Generator
+from dataclasses import replace
 from itertools import chain
 from typing import Any, Protocol
 
@@ -66,6 +67,11 @@ class LatencyAligner:
         if last is not None and last.cause == cause and last.input is None and audio is None:
             frames += self._waiting.pop().frames
         self._waiting.append(Block(frames, audio, None, cause))
+
+    def turn_into_gap(self, cause: str) -> int:
+        """The latest input will have no outputs after all. Returns its length."""
+        self._waiting[-1] = replace(self._waiting[-1], cause=cause)
+        return self._waiting[-1].frames
 
     def add_outputs(self, outputs: Audio, activity: Audio | None = None) -> None:
         """The chain's next frames, of which the very first precede the input."""

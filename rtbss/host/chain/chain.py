@@ -13,7 +13,7 @@ from rtbss.host.chain.alignment import process_aligned
 from rtbss.host.chain.instance import PluginInstance
 from rtbss.host.chain.process_settings import one_blas_thread
 from rtbss.host.chain.supervisor import Supervisor
-from rtbss.host.config.presets import Preset
+from rtbss.host.config.presets import Preset, Step
 from rtbss.host.loader.parameters import split_key
 from rtbss.host.loader.registry import load_plugin
 from rtbss.io.blocks import Block
@@ -35,23 +35,27 @@ class Chain:
         preset: Preset,
         setup: Setup,
         supervisor: Supervisor | None = None,
-        shared: Sequence[PluginInstance] = (),
+        running: Sequence[PluginInstance] = (),
         events: EventQueue | None = None,
     ) -> None:
-        """`shared` are running instances of another chain that serve as the first of this one."""
+        """`running` are the instances of the chain that this one replaces. It keeps those that it can."""
         counts = [load_plugin(step.plugin).counts_sources for step in preset.chain]
         if setup.sources is None and not any(counts):
             raise UsageError(f"Preset {preset.name!r} cannot count the sources. Give their number.")
-        self.setup, self.instances, self.shared = setup, list(shared), len(shared)
+        self.setup = setup
+        self.instances: list[PluginInstance] = []
+        self.kept: list[tuple[int, int]] = []
+        """For each instance that was kept, its place among the `running` and its place here."""
         self._preset, self._supervisor, self._is_closed = preset, supervisor, False
         self.events = supervisor.events if supervisor else events or EventQueue()
         with ExitStack() as opened:
-            opened.callback(self.close, self.shared)
-            channels = shared[-1].plugin.outputs if shared else setup.channels
-            for step, can_count in list(zip(preset.chain, counts, strict=True))[self.shared :]:
+            opened.callback(self.close, running)
+            channels = setup.channels
+            for step, can_count in zip(preset.chain, counts, strict=True):
                 own = Setup(setup.samplerate, channels, setup.sources or (None if can_count else channels))
                 self.instances.append(
-                    PluginInstance(step, own, events=self.events, threaded=supervisor is not None)
+                    self._keep(running, step, own)
+                    or PluginInstance(step, own, events=self.events, threaded=supervisor is not None)
                 )
                 channels = self.instances[-1].plugin.outputs
             opened.pop_all()
@@ -66,6 +70,21 @@ class Chain:
         self._judge, lag = self._find_judge()
         self._activity_line = np.zeros((lag, channels), np.float32)
         self._frames = self._diagnosed_at = 0
+
+    def _keep(self, running: Sequence[PluginInstance], step: Step, setup: Setup) -> PluginInstance | None:
+        """One that has learned, wherever it stands. Any other only if nothing before it has changed."""
+        place = len(self.instances)
+        for index in range(self.kept[-1][0] + 1 if self.kept else 0, len(running)):
+            one = running[index]
+            is_sound = not (self._supervisor and self._supervisor.failure_of(one))
+            is_same = (one.step, one.plugin.setup) == (step, setup)
+            if is_sound and is_same and (one.learner or index == place == len(self.kept)):
+                self.kept.append((index, place))
+                return one
+        return None
+
+    def latency_before(self, index: int) -> int:
+        return sum(instance.latency for instance in self.instances[:index])
 
     def _find_judge(self) -> tuple[PluginInstance | None, int]:
         """The plugin whose activity describes the outputs, and the latency of the effects after it."""
@@ -181,28 +200,31 @@ class Chain:
         }
 
     def successor(self, preset: Preset, setup: Setup) -> "Chain":
-        """For another preset. Plugins up to the first change keep running; later ones keep their model."""
-        supervisor = self._supervisor
-        sound = [one for one in self.instances if not (supervisor and supervisor.failure_of(one))]
-        shared: list[PluginInstance] = []
-        for instance, step in zip(self.instances, preset.chain, strict=False):
-            if setup != self.setup or instance.step != step or instance not in sound:
-                break
-            shared.append(instance)
-        chain = Chain(preset, setup, supervisor, shared)
-        before = {(old.step.id, old.step.plugin, old.plugin.setup): old for old in sound}
-        for new in chain.instances[len(shared) :]:
-            if old := before.get((new.step.id, new.step.plugin, new.plugin.setup)):
-                if supervisor and supervisor.is_bypassed(old):
-                    supervisor.bypass(new, True)
-                with suppress(Error):  # else it learns anew
-                    if model := old.export_model():
-                        new.import_model(model)
+        """For another preset. A separator that is itself unchanged keeps running, with all that it has learned."""
+        chain = Chain(preset, setup, self._supervisor, self.instances)
+        before = {(old.step.id, old.step.plugin): old for old in self.instances}
+        for new in chain.instances:
+            if (old := before.get((new.step.id, new.step.plugin), new)) is not new:
+                self._hand_over(old, new)
         return chain
 
-    def close(self, first: int = 0) -> None:
-        """Close the instances from that one on. Live, a plugin that fails at this harms nothing any more."""
-        closed, self._is_closed = [] if self._is_closed else self.instances[first:], True
+    def _hand_over(self, old: PluginInstance, new: PluginInstance) -> None:
+        supervisor = self._supervisor
+        if old.plugin.setup == new.plugin.setup and not (supervisor and supervisor.failure_of(old)):
+            if supervisor and supervisor.is_bypassed(old):
+                supervisor.bypass(new, True)
+            with suppress(Error):  # else it learns anew
+                if model := old.export_model():
+                    return new.import_model(model)
+        if new.learner and new.step.params.get("freeze") is True:
+            with suppress(Error):  # frozen with no model, it would never separate
+                new.set("freeze", False)
+                self.events.post("info", f"{new.step.id!r} has to learn anew, so it is no longer frozen.")
+
+    def close(self, keeping: Sequence[PluginInstance] = ()) -> None:
+        """Live, a plugin that fails at this harms nothing any more."""
+        closed, self._is_closed = [] if self._is_closed else self.instances, True
         with suppress(*[Fault] if self._supervisor else []), ExitStack() as closings:
             for instance in closed:
-                closings.callback(instance.close)
+                if instance not in keeping:
+                    closings.callback(instance.close)

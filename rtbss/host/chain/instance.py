@@ -1,6 +1,8 @@
 """One running plugin: its parameters, its hops and its learner."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import dis
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from types import MappingProxyType
@@ -10,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtbss.audio import Audio, finite
-from rtbss.errors import Error, Fault, UsageError
+from rtbss.errors import TRACEBACK_VARIABLE, Error, Fault, UsageError, show_traceback
 from rtbss.events import EventQueue
 from rtbss.host.chain.alignment import BLOCK_FRAMES, concatenate, join_activity, process_aligned
 from rtbss.host.chain.bursts import BurstGuard, is_guarded
@@ -25,6 +27,7 @@ from rtbss.plugin import Plugin, Reading, Recording, Setup
 _DIMENSIONS = {"number": (0, 1), "per-output": (1,), "curves": (1, 2)}
 _JUDGING_SECONDS = 0.01
 _MAX_DIAGNOSES = 50
+_LIBRARIES = {"numba", "numpy", "scipy", "sklearn", "torch", *sys.stdlib_module_names}
 
 
 class PluginInstance:
@@ -47,12 +50,19 @@ class PluginInstance:
         self._judgement, self._unjudged = np.zeros(plugin.outputs, np.float32), 0
         self._guard = BurstGuard(step.id, plugin, self.latency, self._events) if is_guarded(plugin) else None
         self._diagnosed: set[str] = set()
-        self.learner = (ThreadedLearner if threaded else Learner)(plugin) if plugin.learn_interval else None
+        self.learner: Learner | None = None
+        if plugin.learn_interval:
+            self.learner = ThreadedLearner(plugin, self._report_update) if threaded else Learner(plugin)
+
+    def _report_update(self, error: BaseException) -> None:
+        show_traceback(error)
+        text = f"Plugin {self.step.id!r} failed in an update: {error!r}. Its last model stays in use."
+        self._events.post("update-failed", text)
 
     def _activate(self, setup: Setup) -> Plugin:
         kind = load_plugin(self.step.plugin)
         params = {parameter.name: parameter.default for parameter in kind.parameters} | dict(self.step.params)
-        with self.wrap_plugin_errors(refusals=True):
+        with self.wrap_plugin_errors(refusals=_always):
             plugin = kind(setup, MappingProxyType(params))
         counts = [getattr(plugin, name, None) for name in ("outputs", "hop", "latency", "learn_interval")]
         is_whole = all(isinstance(count, int | np.integer) and count >= 0 for count in counts)
@@ -66,19 +76,23 @@ class PluginInstance:
         return plugin
 
     @contextmanager
-    def wrap_plugin_errors(self, *, refusals: bool = False) -> Iterator[None]:
-        """Turn what the plugin raises into an error that names it."""
+    def wrap_plugin_errors(self, *, refusals: Callable[[ValueError], bool] | None = None) -> Iterator[None]:
+        """Turn what the plugin raises into an error that names it. `refusals` says which are meant for the user."""
         try:
             yield
         except Error:
             raise
         except Exception as error:
-            if refusals and isinstance(error, ValueError):
+            if refusals and isinstance(error, ValueError) and refusals(error):
                 raise UsageError(f"{self.step.id}: {error}") from error
             raise self.fault(error) from error
 
     def fault(self, error: BaseException) -> Fault:
-        return Fault(f"Plugin {self.step.id!r} failed: {error!r}. Try another preset, and tell its author.")
+        show_traceback(error)
+        return Fault(
+            f"Plugin {self.step.id!r} failed: {error!r}. Try another preset, and tell its author. "
+            f"{TRACEBACK_VARIABLE}=1 in the environment shows where it failed."
+        )
 
     def process(self, block: Audio) -> Audio:
         """(frames, channels) to (frames, outputs), `latency` frames late."""
@@ -127,7 +141,7 @@ class PluginInstance:
     def render(self, recording: Recording) -> Iterator[Block]:
         """The plugin's whole-signal form, or its live form where it has no other."""
         recording = _Conditioned(recording, self.plugin.setup.channels)
-        with self.wrap_plugin_errors(refusals=True):
+        with self.wrap_plugin_errors(refusals=_is_deliberate):
             if (parts := self.plugin.render(recording)) is None:
                 yield from process_aligned(self, recording)
             else:
@@ -173,11 +187,11 @@ class PluginInstance:
         """`number` counts from 1."""
         if number not in range(1, self.plugin.outputs + 1):
             raise UsageError(f"An example needs an output from 1 to {self.plugin.outputs}, not {number!r}.")
-        with self.wrap_plugin_errors(refusals=True), one_blas_thread():
+        with self.wrap_plugin_errors(refusals=_always), one_blas_thread():
             self.plugin.learn_example(int(number) - 1, audio)
 
     def import_model(self, arrays: Mapping[str, NDArray[Any]]) -> None:
-        with self.wrap_plugin_errors(refusals=True):
+        with self.wrap_plugin_errors(refusals=_always):
             self.plugin.import_model(arrays)
 
     def set(self, name: str, value: object) -> None:
@@ -198,13 +212,30 @@ class PluginInstance:
                 if learner.is_stuck or not learner.busy.acquire(timeout=STUCK_SECONDS):
                     raise Fault(f"Plugin {self.step.id!r} hangs in learning, so its model cannot be saved.")
                 held.callback(learner.busy.release)
-            return {name: np.array(array) for name, array in self.plugin.export_model().items()}
+            arrays = {name: np.array(array) for name, array in self.plugin.export_model().items()}
+            if objects := [name for name, array in arrays.items() if array.dtype.hasobject]:
+                raise TypeError(f"export_model gave Python objects as {objects[0]!r}, and not a plain array")
+            return arrays
 
     def close(self) -> None:
         if self.learner:
             self.learner.close()
         with self.wrap_plugin_errors():
             self.plugin.close()
+
+
+def _always(error: ValueError) -> bool:
+    return True
+
+
+def _is_deliberate(error: ValueError) -> bool:
+    """Whether a `raise` of the plugin's own made it, and not an operator or a library that a bug has misused."""
+    trace = error.__traceback__
+    while trace is not None and trace.tb_next is not None:
+        trace = trace.tb_next
+    if trace is None or trace.tb_frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
+        return False
+    return dis.opname[trace.tb_frame.f_code.co_code[trace.tb_lasti]] == "RAISE_VARARGS"
 
 
 def check_reading(reading: object) -> Reading | None:

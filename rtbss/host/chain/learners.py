@@ -1,8 +1,10 @@
 """Decides when a plugin learns, and when what it learned takes effect."""
 
+import math
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 from concurrent.futures import Future
 from queue import SimpleQueue
 from typing import Any
@@ -16,6 +18,8 @@ BACKLOG_SECONDS = 30
 LONGEST_UPDATE_SECONDS = 10
 STUCK_SECONDS = 60
 _MAX_AHEAD_SECONDS = 0.05
+_MAX_FAILURES = 2  # in a row
+_QUIET_SECONDS = 10
 
 
 class Learner:
@@ -35,9 +39,8 @@ class Learner:
         self._backlog.append(block)
         self._since_start += len(block)
         if self._update is not None and self._is_over(self._update):
-            model, self._update = self._update.result(), None
-            if model is not None:
-                self._plugin.adopt(model)
+            update, self._update = self._update, None
+            self._adopt(update)
         if self._update is None and 0 < self._plugin.learn_interval <= self._since_start:
             blocks, self._backlog = self._backlog, deque(maxlen=self._backlog.maxlen)
             self._since_start = 0
@@ -52,8 +55,17 @@ class Learner:
     def is_stuck(self) -> bool:
         return False
 
+    @property
+    def has_given_out(self) -> bool:
+        """Whether its updates fail, and not just one of them."""
+        return False
+
     def close(self) -> None:
         self._backlog.clear()
+
+    def _adopt(self, update: Future[Any]) -> None:
+        if (model := update.result()) is not None:
+            self._plugin.adopt(model)
 
     def _learn(self, blocks: deque[Audio]) -> Any:
         with self.busy, one_blas_thread():
@@ -72,8 +84,10 @@ class Learner:
 class ThreadedLearner(Learner):
     """Learns in a thread of its own. A late update costs adaptation speed, never a sample."""
 
-    def __init__(self, plugin: Plugin) -> None:
+    def __init__(self, plugin: Plugin, report: Callable[[BaseException], None]) -> None:
+        """`report` gets the first error of each run of failed updates. The last good model stays in use."""
         super().__init__(plugin)
+        self._report, self._failures, self._reported_at = report, 0, -math.inf
         self._requests: SimpleQueue[tuple[deque[Audio], Future[Any]] | None] = SimpleQueue()
         self._began = 0.0
         # A daemon, so that a plugin that hangs cannot keep the program from ending.
@@ -89,6 +103,21 @@ class ThreadedLearner(Learner):
     def is_stuck(self) -> bool:
         # Judged by sound and not by the clock, which runs on while the process is stopped.
         return self._is_learning() and self._since_start > STUCK_SECONDS * self._plugin.setup.samplerate
+
+    @property
+    def has_given_out(self) -> bool:
+        return self._failures >= _MAX_FAILURES
+
+    def _adopt(self, update: Future[Any]) -> None:
+        try:
+            super()._adopt(update)
+        except BaseException as error:  # sys.exit() in a plugin too
+            self._failures += 1
+            if self._failures == 1 and time.monotonic() > self._reported_at + _QUIET_SECONDS:
+                self._reported_at = time.monotonic()
+                self._report(error)
+        else:
+            self._failures = 0
 
     def _is_learning(self) -> bool:
         return self._update is not None and not self._update.done()

@@ -24,6 +24,7 @@ class ChainSwitch:
         self.aligner = LatencyAligner(chain.latency)
         self._fade_frames = round(FADE_SECONDS * chain.setup.samplerate)
         self._fade: _Crossfade | None = None
+        self._is_in_block = False
 
     def fade_to(self, chain: Chain) -> None:
         """It becomes `self.chain` once the old one is out of use."""
@@ -32,7 +33,9 @@ class ChainSwitch:
     def process(self, block: Audio) -> Audio:
         """The outputs for listening now. They reach the aligner too."""
         self.aligner.add_input(block)
-        return self._run(block)
+        self._is_in_block = True
+        outputs, self._is_in_block = self._run(block), False
+        return outputs
 
     def cut(self) -> None:
         """End a crossfade with no more sound. The outputs that are still inside the chains are lost."""
@@ -48,22 +51,30 @@ class ChainSwitch:
         if self.chain.latency:
             self._run(np.zeros((self.chain.latency, self.chain.setup.channels), np.float32))
 
-    def lose(self, frames: int) -> None:
-        """The block that was being processed will never come out. Silence takes its place."""
-        silence = np.zeros((frames, self.chain.outputs), np.float32)
-        self._deliver(silence, silence)
+    def lose(self, cause: str) -> int:
+        """The block that was being processed, if any, will never come out. Returns its length."""
+        was_in_block, self._is_in_block = self._is_in_block, False
+        return self.aligner.turn_into_gap(cause) if was_in_block else 0
 
     def _run(self, block: Audio) -> Audio:
         if (fade := self._fade) is None:
             self.aligner.add_outputs(outputs := self.chain.process(block), self.chain.activity)
             return outputs
-        block, rest = self.chain.process_part(block, slice(fade.chain.shared)), slice(fade.chain.shared, None)
-        return self._deliver(self.chain.process_part(block, rest), fade.chain.process_part(block, rest))
+        old, new, old_at, new_at = self.chain, fade.chain, 0, 0
+        for old_index, new_index in new.kept:  # one that serves both chains gets a fade between their sounds
+            if (old_at, new_at) != (old_index, new_index):
+                ready = max(old.latency_before(old_index), new.latency_before(new_index))
+                before = old.process_part(block, slice(old_at, old_index))
+                block = self._crossfade(
+                    before, new.process_part(block, slice(new_at, new_index)), fade.frames - ready
+                )
+            old_at, new_at = old_index + 1, new_index + 1
+            block = old.process_part(block, slice(old_index, old_at))
+        return self._deliver(
+            fade, old.process_part(block, slice(old_at, None)), new.process_part(block, slice(new_at, None))
+        )
 
-    def _deliver(self, old: Audio, new: Audio) -> Audio:
-        if (fade := self._fade) is None:
-            self.aligner.add_outputs(old)
-            return old
+    def _deliver(self, fade: _Crossfade, old: Audio, new: Audio) -> Audio:
         fade.old.append(old)
         fade.new.append(new)
         before, after, length = self.chain.latency, fade.chain.latency, self._fade_frames

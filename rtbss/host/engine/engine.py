@@ -13,7 +13,7 @@ from typing import Any, Self, TypeVar
 
 from numpy.typing import ArrayLike
 
-from rtbss.errors import Error, Fault, UsageError
+from rtbss.errors import Error, Fault, UsageError, show_traceback
 from rtbss.events import Event
 from rtbss.host.analysis.doa import DoaTracker
 from rtbss.host.chain.chain import Chain
@@ -37,6 +37,7 @@ Result = TypeVar("Result")
 _POLL_SECONDS = 0.005
 _WATCH_SECONDS = 0.1
 _HANG_WATCHES = 20  # counted, not timed: a process that was stopped has not hung
+_PIPE_HANG_WATCHES = 200
 
 
 class Engine:
@@ -59,7 +60,8 @@ class Engine:
         self.is_provisional = False
         """Whether the preset was picked before there was sound to judge by."""
         self._supervisor = supervisor
-        self._error: Error | None = None
+        self._crash: Fault | None = None
+        self._is_stopping = False
         self._ended = threading.Event()
         self._watchdog = threading.Thread(target=self._watch, name="rtbss-watchdog", daemon=True)
         frames = math.inf if duration is None else round(duration * input.samplerate)
@@ -85,7 +87,12 @@ class Engine:
     @property
     def error(self) -> Error | None:
         """The first fault of the input or of a sink."""
-        return self._error or self._sinks.error
+        return self._crash or self._loop.error or self._sinks.error
+
+    @property
+    def loss(self) -> Fault | None:
+        """After `stop`: why the outputs are not all that was asked for, if a plugin was lost."""
+        return self._supervisor.loss(self.chain.instances)
 
     @property
     def snapshot(self) -> Snapshot:
@@ -137,7 +144,7 @@ class Engine:
         while self._is_running() and self.chain is old and time.monotonic() < deadline:
             time.sleep(_POLL_SECONDS)
         self._in_loop(self._loop.switch.cut)  # in case no sound flows
-        old.close(new.shared)
+        old.close(keeping=new.instances)
         plugins = ", ".join(step.id for step in preset.chain)
         self.events.post("change", f"The preset is now {preset.name} ({plugins}), for {sources} source(s).")
         self.describe()
@@ -217,6 +224,7 @@ class Engine:
 
     def stop(self) -> None:
         """End the sound and finish the files. The model can still be saved."""
+        self._is_stopping = True
         self._in_loop(self._loop.stop)
         if self._watchdog.ident is not None:
             self._watchdog.join()
@@ -235,7 +243,9 @@ class Engine:
         self.close()
 
     def _finish(self, buffered: BufferedSink) -> None:
-        buffered.close()
+        if isinstance(buffered.sink, Session) and (error := self._crash or self._loop.error):
+            buffered.sink.note_events([Event("run-failed", str(error), buffered.sink.frames)])
+        buffered.close(complete=self._crash is None)
         self._in_loop(lambda: self._sinks.remove(buffered))
 
     def _details(self) -> dict[str, Any]:
@@ -258,10 +268,13 @@ class Engine:
         try:
             with suppress(Abandoned):
                 self._loop.run()
-        except Error as error:
-            self._error = error
         except Exception as error:
-            self._error = Fault(f"The engine failed: {error!r}. Report this.")
+            show_traceback(error)
+            self._crash = Fault(f"The engine failed: {error!r}. Report this.")
+
+    def _patience(self) -> int:
+        """A pipe loses nothing by waiting."""
+        return _PIPE_HANG_WATCHES if self.input.waits and not self._is_stopping else _HANG_WATCHES
 
     def _watch(self) -> None:
         """Run the processing thread, and a new one whenever a plugin hangs in it."""
@@ -273,6 +286,10 @@ class Engine:
             while thread.is_alive() and not has_hung:
                 thread.join(_WATCH_SECONDS)
                 call, watches = supervisor.call, watches + 1 if supervisor.call is call else 0
-                if call is not None and watches >= _HANG_WATCHES and (has_hung := supervisor.abandon(call)):
-                    self._loop.switch.lose(call.frames)
+                if (
+                    call is not None
+                    and watches >= self._patience()
+                    and (has_hung := supervisor.abandon(call))
+                ):
+                    self._loop.lose_block()
         self._ended.set()

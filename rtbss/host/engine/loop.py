@@ -18,12 +18,15 @@ from rtbss.host.engine.crossfade import ChainSwitch
 from rtbss.host.engine.sinks import Sinks
 from rtbss.host.engine.snapshot import HealthWatch, Levels, Snapshot
 from rtbss.io.blocks import Block, Gap, Input
+from rtbss.io.record.buffered import TOO_SLOW
 from rtbss.plugin import Reading
 
 _POLL_SECONDS = 0.001
 _PUBLISH_SECONDS = 1 / 30
 _LONGEST_BLOCK_SECONDS = 0.1
 _MAX_CATCH_UP_SECONDS = 1.0  # a backlog that would take longer to work off is dropped
+_SAME_GAP_SECONDS = 5  # a sink on the edge drops every other block
+_HUNG = "a plugin hung"
 
 
 class Loop:
@@ -54,6 +57,9 @@ class Loop:
         self.published = 0
         """Frames that have gone to the sinks."""
         self._frames = self._gaps = 0
+        self.error: Error | None = None
+        """What ended the input."""
+        self._unwritten_until = -1
         self._counted, self._found = chain, 0
         self._cause = self._outage = ""
         self._is_stopping = False
@@ -67,10 +73,15 @@ class Loop:
             while self._step():
                 if time.monotonic() - self._clocks[0] >= _PUBLISH_SECONDS:
                     self._publish()
-        except Error:
-            self._finish()
-            raise
+        except Error as error:
+            self.error = error
+        self._is_stopping = True  # so that a hang from here on leads straight back to here
         self._finish()
+
+    def lose_block(self) -> None:
+        """[watchdog, between two processing threads] A plugin hangs with the block that it was given."""
+        if self.switch.lose(_HUNG):
+            self._count_gap(self._events.frame, _HUNG, "The input is kept")
 
     def run_commands(self) -> None:
         while not self.commands.empty():
@@ -156,17 +167,29 @@ class Loop:
         if frames <= 0:
             return
         if cause != self._cause:
-            self._gaps, self._events.frame = self._gaps + 1, self._frames
-            kept = "The input is kept" if audio is not None else "The files keep their timing"
-            self._events.post(
-                "gap", f"Gap at {self._frames / self._input.samplerate:.1f} s: {cause}. {kept}."
+            self._count_gap(
+                self._frames, cause, "The files keep their timing" if audio is None else "The input is kept"
             )
         self._frames, self._cause = self._frames + frames, cause
+        self._events.frame = self._frames
         self.switch.aligner.add_gap(frames, cause, audio)
+
+    def _count_gap(self, frame: int, cause: str, outcome: str) -> None:
+        self._gaps += 1
+        self._events.post("gap", f"Gap at {frame / self._input.samplerate:.1f} s: {cause}. {outcome}.", frame)
 
     def _publish(self) -> None:
         for block in self.switch.aligner.take():
-            self.sinks.write(block)
+            if not self.sinks.write(block):
+                if self.published > self._unwritten_until:
+                    self._count_gap(
+                        self.published,
+                        TOO_SLOW,
+                        "Silence takes its place, until the disk or the pipe's reader catches up",
+                    )
+                self._unwritten_until = (
+                    self.published + block.frames + _SAME_GAP_SECONDS * self._input.samplerate
+                )
             self.history.append((self.published, block))
             self.published += block.frames
         self.sinks.report_failures()
@@ -181,6 +204,8 @@ class Loop:
         before, self._outage = self._outage, self._input.outage
         if self._outage not in ("", before):
             self._events.post("device-lost", self._outage)
+        elif before and not self._outage:
+            self._events.post("recovered", f"{self._input.name!r} delivers sound again.")
         (then, spent), self._clocks = self._clocks, (time.monotonic(), time.process_time())
         elapsed = self._clocks[0] - then
         self._load += (self._clocks[1] - spent - self._load * elapsed) / (2 + elapsed)

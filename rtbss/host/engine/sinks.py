@@ -41,8 +41,7 @@ class Sinks:
         return before
 
     def add(self, sink: BufferedSink, past: Iterable[Block]) -> None:
-        for block in past:
-            sink.put(block)
+        sink.put_past(past)
         self.buffered += (sink,)
 
     def remove(self, sink: BufferedSink) -> None:
@@ -61,9 +60,10 @@ class Sinks:
         for sink in self.realtime:
             sink.play(outputs)
 
-    def write(self, block: Block) -> None:
-        for sink in self.buffered:
-            sink.put(block)
+    def write(self, block: Block) -> bool:
+        """False if any sink had no room for it."""
+        taken = [sink.put(block) for sink in self.buffered]
+        return all(taken)
 
     def report_failures(self) -> None:
         for sink in self.buffered:

@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from types import ModuleType
 
-from rtbss.errors import UsageError, unknown
+from rtbss.errors import UsageError, show_traceback, unknown
 from rtbss.plugin import Plugin
 
 
@@ -47,6 +47,7 @@ def _imported(path: Path) -> ModuleType:
     try:
         exec(compile(path.read_bytes(), path, "exec"), vars(module))
     except (Exception, SystemExit) as error:
+        show_traceback(error)
         del sys.modules[module.__name__]
         lines = [at.lineno for at in traceback.extract_tb(error.__traceback__) if at.filename == str(path)]
         where = f" at line {lines[-1]}" if lines else ""  # a SyntaxError names its line itself

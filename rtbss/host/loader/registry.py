@@ -7,7 +7,7 @@ from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 
-from rtbss.errors import Error, Fault, unknown
+from rtbss.errors import Error, Fault, show_traceback, unknown
 from rtbss.host.loader.ladspa.effect import ladspa_plugin
 from rtbss.host.loader.ladspa.library import find_library
 from rtbss.host.loader.parameters import declaration_flaw
@@ -42,6 +42,7 @@ def _loaded(reference: Reference) -> type[Plugin]:
     except Error:
         raise
     except (Exception, SystemExit) as error:
+        show_traceback(error)
         raise Fault(f"Plugin {name!r} failed to load: {error!r}. Reinstall or remove its package.") from error
     if not (isinstance(plugin, type) and issubclass(plugin, Plugin)):
         raise Fault(f"Plugin {name!r} is not a subclass of rtbss.plugin.Plugin. Tell its author.")

@@ -2,6 +2,7 @@
 
 import threading
 from collections import deque
+from collections.abc import Iterable
 from typing import Protocol
 
 from rtbss.errors import Error, Fault
@@ -9,6 +10,7 @@ from rtbss.io.blocks import Block
 
 MAX_BYTES = 1 << 27
 """A minute of 8 microphones and 3 sources at 48 kHz."""
+TOO_SLOW = "writing too slow"
 _OVERHEAD_BYTES = 1024  # what a block costs beside its samples
 
 
@@ -27,7 +29,7 @@ class BufferedSink:
         self._queue: deque[Block] = deque()
         self._changed = threading.Condition()
         self._bytes = self._dropped = 0
-        self._closing = False
+        self._closing = self._is_complete = False
         self._thread = threading.Thread(target=self._run, name="rtbss-sink", daemon=True)
         self._thread.start()
 
@@ -36,20 +38,28 @@ class BufferedSink:
         """Whether an input that can wait should."""
         return self.error is None and self._bytes > self._most // 8
 
-    def put(self, block: Block) -> None:
-        """Never waits. With the queue full, the block becomes part of a gap, so that timing is kept."""
+    def put_past(self, blocks: Iterable[Block]) -> None:
+        """Sound that is in memory already, and so comes on top of the limit."""
+        with self._changed:
+            for block in blocks:
+                self._most += block.nbytes + _OVERHEAD_BYTES
+                self._append(block)
+
+    def put(self, block: Block) -> bool:
+        """Never waits. False if the queue is full: the block becomes part of a gap, so that timing is kept."""
         with self._changed:
             if self.error is not None or self._closing:
-                return
+                return True
             if self._bytes > self._most:
                 self._dropped += block.frames
-                return
+                return False
             self._queue_dropped()
             self._append(block)
+            return True
 
     def _queue_dropped(self) -> None:
         if self._dropped:
-            self._append(Block(self._dropped, None, None, "writing too slow"))
+            self._append(Block(self._dropped, None, None, TOO_SLOW))
             self._dropped = 0
 
     def _append(self, block: Block) -> None:
@@ -57,11 +67,11 @@ class BufferedSink:
         self._bytes += block.nbytes + _OVERHEAD_BYTES
         self._changed.notify()
 
-    def close(self, timeout: float | None = None) -> None:
+    def close(self, timeout: float | None = None, *, complete: bool = True) -> None:
         """Write what is queued, and finish."""
         with self._changed:
             self._queue_dropped()
-            self._closing = True
+            self._closing, self._is_complete = True, complete
             self._changed.notify()
         self._thread.join(timeout)
 
@@ -80,7 +90,7 @@ class BufferedSink:
         except Exception as error:
             self._fail(error)
         try:
-            self.sink.close(complete=self.error is None)
+            self.sink.close(complete=self._is_complete and self.error is None)
         except Exception as error:
             self._fail(error)
 
