@@ -15,6 +15,7 @@ from rtbss.events import LOGGER
 from rtbss.host.builder import build_engine
 from rtbss.host.config.arrays import load_array
 from rtbss.host.config.channels import parse_channels
+from rtbss.host.config.checks import check_examples
 from rtbss.host.config.options import InputSpec, RunOptions
 from rtbss.host.engine.engine import Engine
 from rtbss.io.blocks import Block
@@ -54,8 +55,6 @@ def listen(
     """
     if not isinstance(channels, str | None):
         raise UsageError(f'channels must be text that counts from 1, as in "2-5" or "1,3", not {channels!r}.')
-    if duration is not None and not 0 < duration < 1e9:
-        raise UsageError(f"duration must be a number of seconds above 0, not {duration!r}.")
     options = RunOptions(
         InputSpec("device", "" if device is None else str(device)),
         None if channels is None else tuple(parse_channels(channels)),
@@ -63,7 +62,7 @@ def listen(
         sources,
         params,
         model,
-        examples or {},
+        check_examples(examples),
         None if array is None else load_array(array),
         samplerate=samplerate,
         duration=duration,

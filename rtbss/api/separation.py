@@ -12,7 +12,7 @@ from rtbss.audio import Audio
 from rtbss.events import Event, EventQueue
 from rtbss.host.builder import build_chain
 from rtbss.host.chain.alignment import concatenate
-from rtbss.host.config.checks import check_audio, check_setup
+from rtbss.host.config.checks import check_audio, check_examples, check_setup
 from rtbss.host.config.options import RunOptions
 from rtbss.io.read.slices import excerpts
 
@@ -32,7 +32,9 @@ def separate(
     The other arguments are those of `Stream`. With "auto" there is one column per source found.
     """
     audio, rate = check_audio(mixture), check_setup(samplerate, 1, 1).samplerate
-    options = RunOptions(None, None, preset, sources, params, model, examples or {}, caller="python")
+    options = RunOptions(
+        None, None, preset, sources, params, model, check_examples(examples), caller="python"
+    )
     chain = build_chain(options, rate, audio.shape[1], excerpts(audio, rate), events=EventQueue(Event.log))
     with closing(chain):
         parts = [block.outputs for block in chain.render(audio) if block.outputs is not None]

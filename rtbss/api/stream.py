@@ -13,7 +13,7 @@ from rtbss.events import Event, EventQueue
 from rtbss.host.builder import build_chain
 from rtbss.host.chain.chain import Chain
 from rtbss.host.chain.models import save_model
-from rtbss.host.config.checks import check_audio
+from rtbss.host.config.checks import check_audio, check_examples
 from rtbss.host.config.options import RunOptions
 from rtbss.plugin import Audio, Reading
 
@@ -43,7 +43,9 @@ class Stream:
         model: str | os.PathLike[str] | None = None,
         examples: Mapping[int, ArrayLike] | None = None,
     ) -> None:
-        options = RunOptions(None, None, preset, sources, params, model, examples or {}, caller="python")
+        options = RunOptions(
+            None, None, preset, sources, params, model, check_examples(examples), caller="python"
+        )
         self._chain = build_chain(options, samplerate, channels, events=EventQueue(Event.log))
         self._closed = False
 

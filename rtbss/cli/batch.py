@@ -13,7 +13,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rtbss.cli.terminal import printable, say
 from rtbss.errors import Error, Fault, UsageError
 from rtbss.host.config.options import RunOptions
-from rtbss.host.offline.batches import Workers, run_jobs
+from rtbss.host.offline.batches import Workers, check_batch, run_jobs
 from rtbss.host.offline.executors import cluster_workers, local_workers, usable_cores
 from rtbss.host.offline.jobs import Job, run_job
 
@@ -63,6 +63,7 @@ def run_batch(
         Job((file,), output / name, options, live)
         for file, name in zip(files, subfolders(files), strict=True)
     ]
+    check_batch(jobs)
     at_once = min(at_once or (usable_cores() if scheduler is None else _MAX_ON_CLUSTER), len(jobs))
     workers: Workers = partial(local_workers, at_once)
     if scheduler is not None:

@@ -120,8 +120,6 @@ def run_options(
     paths = parse_pairs(examples, "--example", "1=FILE")
     if not all(number.isdecimal() and len(number) < 4 for number in paths):
         raise UsageError("--example needs the number of an output. Write it as 1=FILE.")
-    if save_model is not None:
-        _check_model_path(save_model, overwrite)
     if preset is not None:
         load_preset(preset).with_params(parse_params(params))
     return RunOptions(
@@ -138,16 +136,3 @@ def run_options(
         array=None if array is None else load_array(array),
         **others,
     )
-
-
-def _check_model_path(path: Path, overwrite: bool) -> None:
-    """Now, and not after an hour of learning."""
-    try:
-        if path.is_dir() or not path.absolute().parent.is_dir():
-            raise UsageError(f"Cannot save the model as {path}. Give a file in a folder that exists.")
-        if path.exists() and not overwrite:
-            raise UsageError(f"{path} exists. Save the model elsewhere, or add --overwrite.")
-    except OSError as error:
-        raise UsageError(
-            f"Cannot save the model as {path}: {error.strerror}. Choose another name."
-        ) from error

@@ -18,6 +18,9 @@ def separate(
         bool, Option("--live", help="Give what the live path would, and never look ahead.")
     ] = False,
     mics: Annotated[bool, Option("--mics", help="The files are the channels of one recording.")] = False,
+    as_batch: Annotated[
+        bool, Option("--batch", help="Treat even a single file as a batch: give it a subfolder, and resume.")
+    ] = False,
     jobs: Annotated[
         int | None,
         Option(
@@ -40,11 +43,19 @@ def separate(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Separate whole files, at the best quality."""
-    is_batch = len(files) > 1 and not mics
+    if as_batch and mics:
+        raise UsageError(
+            "--mics makes one recording of the files, and --batch one of each. Give one of them."
+        )
+    is_batch = as_batch or (len(files) > 1 and not mics)
     if is_batch and save_model is not None:
-        raise UsageError("--save-model keeps the model of one recording. Give one file, or add --mics.")
+        raise UsageError(
+            "--save-model keeps the model of one recording. Give one file without --batch, or add --mics."
+        )
     if scheduler is not None and not is_batch:
-        raise UsageError("--scheduler spreads a batch, and this is one recording. Leave it out.")
+        raise UsageError(
+            "--scheduler spreads a batch, and this is one recording. Leave it out, or add --batch."
+        )
     from rtbss.cli import batch
     from rtbss.host.offline.jobs import Job
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from rtbss.audio import Audio, finite
 from rtbss.events import EventQueue
 from rtbss.host.chain.chain import Chain
-from rtbss.host.chain.models import load_model
+from rtbss.host.chain.models import check_saving, load_model
 from rtbss.host.chain.supervisor import Supervisor
 from rtbss.host.config.checks import check_audio, check_setup
 from rtbss.host.config.options import RunOptions
@@ -38,6 +38,8 @@ def build_chain(
     chain = Chain(*choose_chain(options, samplerate, channels, sample), supervisor, events=events)
     with ExitStack() as opened:
         opened.callback(chain.close)
+        if options.save_model is not None:
+            check_saving(chain.preset.name, chain.instances)
         if options.model is not None:
             load_model(options.model, chain.instances)
         for number, given in options.examples.items():

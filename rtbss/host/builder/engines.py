@@ -7,6 +7,7 @@ import numpy as np
 
 from rtbss.events import EventQueue
 from rtbss.host.builder.chains import build_chain, choose_chain
+from rtbss.host.builder.destinations import check_destinations
 from rtbss.host.builder.inputs import PickedInput, pick_input
 from rtbss.host.chain.supervisor import Supervisor
 from rtbss.host.config.options import RunOptions
@@ -14,15 +15,13 @@ from rtbss.host.config.selection import needs_sample
 from rtbss.host.engine.engine import Engine
 from rtbss.io.device.virtual import VirtualMicrophones
 from rtbss.io.record.pipe import PipeOutput
-from rtbss.io.record.session import check_folder
 
 _JUDGED_SECONDS = 2
 
 
 def build_engine(options: RunOptions, picked: PickedInput | None = None) -> Engine:
     """Ready to `start`. `picked` stands in for the options' input, and is closed along with the engine."""
-    if options.record is not None:
-        check_folder(options.record, overwrite=options.overwrite, reading=options.files_read())
+    check_destinations(options, options.record)
     picked = picked or pick_input(options)
     events, rate = EventQueue(), picked.input.samplerate
     for event in picked.events:

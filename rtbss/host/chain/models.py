@@ -15,7 +15,9 @@ from numpy.typing import NDArray
 
 from rtbss.errors import Fault, UsageError
 from rtbss.host.chain.instance import PluginInstance
+from rtbss.host.config.checks import check_path
 from rtbss.io.atomic import replacing
+from rtbss.plugin import Plugin
 
 FORMAT = 1
 MAX_BYTES = 1 << 29
@@ -25,7 +27,16 @@ def _setup_of(instance: PluginInstance) -> list[int]:
     return [instance.plugin.setup.samplerate, instance.plugin.setup.channels, instance.plugin.outputs]
 
 
+def check_saving(preset: str, instances: Sequence[PluginInstance]) -> None:
+    """Before the run, and not after an hour of it."""
+    if all(type(instance.plugin).export_model is Plugin.export_model for instance in instances):
+        raise UsageError(
+            f"There is no model to save: the preset {preset!r} keeps none. Leave --save-model out."
+        )
+
+
 def save_model(path: str | os.PathLike[str], instances: Sequence[PluginInstance]) -> None:
+    path = check_path(path, "The model")
     arrays: dict[str, Any] = {}
     for instance in instances:
         if model := instance.export_model():
@@ -34,7 +45,7 @@ def save_model(path: str | os.PathLike[str], instances: Sequence[PluginInstance]
     if not arrays:
         raise UsageError("There is no model to save: this preset keeps none, or has heard no source yet.")
     try:
-        with replacing(Path(path)) as file:
+        with replacing(path) as file:
             np.savez(file, format=FORMAT, **arrays)
     except OSError as error:
         raise Fault(f"Cannot write the model {path}: {error.strerror}. Choose another place.") from error

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +46,8 @@ class Array:
     positions: tuple[tuple[float, ...], ...] | None = None
     advice: str = ""
     """For an input that has too few channels."""
+    path: Path | None = field(default=None, compare=False)
+    """Of the user's own."""
 
     def pick(
         self, wanted: Sequence[int] | None, count: int, owner: str, caller: Caller = "command"
@@ -107,9 +109,11 @@ def _letters(name: str) -> str:
 
 def load_array(array: str | os.PathLike[str]) -> Array:
     """A built-in profile by name, or the user's own by path."""
-    if array == NO_ARRAY.name:
+    if isinstance(array, str) and array == NO_ARRAY.name:
         return NO_ARRAY
-    return load_named("array profile", array, built_in_files("arrays") | {NO_ARRAY.name: b""}, _parse)
+    built_in = built_in_files("arrays") | {NO_ARRAY.name: b""}
+    profile = load_named("array profile", array, built_in, _parse)
+    return profile if array in built_in else replace(profile, path=Path(array).absolute())
 
 
 def _parse(table: dict[str, Any], path: Path) -> Array:

@@ -1,12 +1,16 @@
 """Checks what callers hand to the host."""
 
+import os
+from collections.abc import Mapping
 from numbers import Integral, Real
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rtbss.audio import MAX_CHANNELS, MAX_RATE, MIN_RATE, Audio
 from rtbss.errors import UsageError
+from rtbss.host.loader.parameters import shown
 from rtbss.plugin import Setup
 
 MAX_SOURCES = 64
@@ -31,11 +35,25 @@ def _whole(value: object, low: int, high: int, rule: str) -> int:
     raise UsageError(f"{rule} a whole number from {low} to {high}, not {value!r}.")
 
 
+def check_path(path: object, what: str) -> Path:
+    if isinstance(path, str | os.PathLike) and isinstance(text := os.fspath(path), str) and "\0" not in text:
+        return Path(text)
+    raise UsageError(f"{what} must be the path of a file, not {shown(path)}.")
+
+
+def check_examples(examples: object) -> Mapping[int, ArrayLike]:
+    if isinstance(examples, Mapping):
+        return examples
+    if examples is None or (isinstance(examples, list | tuple) and not examples):
+        return {}
+    raise UsageError(f"examples must be a dict like {{1: audio}}, not of type {type(examples).__name__}.")
+
+
 def check_audio(audio: ArrayLike, channels: int | None = None) -> Audio:
     """`audio` as float32 of shape (frames, channels). The layout is never guessed."""
     try:
         array = np.asarray(audio)
-    except ValueError as error:
+    except (TypeError, ValueError) as error:
         raise UsageError(f"Audio must be an array of shape (frames, channels): {error}") from error
     if array.dtype.kind != "f":
         raise UsageError(

@@ -3,14 +3,18 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
+from numbers import Real
 from pathlib import Path
 from typing import Literal
 
 from numpy.typing import ArrayLike
 
+from rtbss.errors import UsageError
 from rtbss.host.config.arrays import Array
-from rtbss.host.config.presets import Preset, load_preset
+from rtbss.host.config.checks import check_path
+from rtbss.host.config.presets import Preset, load_preset, preset_names, preview_preset
 from rtbss.host.config.remedies import Caller
+from rtbss.host.loader.references import Reference
 from rtbss.io.read.pcm import PcmFormat
 
 
@@ -67,6 +71,13 @@ class RunOptions:
     """The descriptor that gets the outputs as one stream."""
     pipe_header: bool = True
 
+    def __post_init__(self) -> None:
+        if self.model is not None:
+            check_path(self.model, "model")
+        is_number = isinstance(self.duration, Real) and not isinstance(self.duration, bool)
+        if self.duration is not None and not (is_number and 0 < self.duration < 1e9):
+            raise UsageError(f"duration must be a number of seconds above 0, not {self.duration!r}.")
+
     @property
     def source_count(self) -> int | str:
         """The caller's, or else the preset's, or else 2."""
@@ -75,10 +86,16 @@ class RunOptions:
         return (None if self.preset is None else load_preset(self.preset).sources) or 2
 
     def files_read(self) -> list[Path]:
+        """All but the model."""
         files = [path for path in self.examples.values() if isinstance(path, Path)]
         if self.input is not None and self.input.kind in ("file", "pipe"):
             files.append(Path(self.input.name or "/dev/stdin"))
-        return files + ([Path(self.model)] if self.model else [])
+        if self.array is not None and self.array.path is not None:
+            files.append(self.array.path)
+        if isinstance(self.preset, str | os.PathLike) and self.preset not in preset_names():
+            references = (Reference.parse(step.plugin) for step in preview_preset(self.preset).chain)
+            files += [Path(self.preset), *(Path(one.place) for one in references if one.is_path)]
+        return files
 
     def over(self, earlier: "RunOptions") -> "RunOptions":
         """`earlier` with every option that is given here. Another input or preset drops what went with it."""

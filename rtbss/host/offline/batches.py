@@ -1,15 +1,17 @@
 """Runs many jobs on a `concurrent.futures` executor. No job's failure stops the others."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from rtbss.errors import Error, Fault, UsageError
 from rtbss.events import Event
 from rtbss.host.offline.fingerprints import earlier_work, origin_of
 from rtbss.host.offline.jobs import Job, run_job
+from rtbss.io.record.session import check_inputs_are_safe
 
 Workers = Callable[[], AbstractContextManager[Executor]]
 """Starts an executor, anew each time that one breaks."""
@@ -41,6 +43,18 @@ def resume_job(job: Job) -> Outcome:
         return Outcome(run_job(job, events.append, lambda share: None, origin), tuple(events))
     except Error as error:
         return Outcome(0, tuple(events), error)
+
+
+def check_batch(jobs: Sequence[Job]) -> None:
+    """One job's folder may hold the input of another. Without leave, only unfinished work is replaced."""
+    options = jobs[0].options
+    folders = [job.folder for job in jobs if options.overwrite or _is_unfinished(job.folder)]
+    check_inputs_are_safe(folders, [path for job in jobs for path in job.paths])
+
+
+def _is_unfinished(folder: Path) -> bool:
+    origin, is_whole = earlier_work(folder)
+    return origin is not None and not is_whole
 
 
 def run_jobs(

@@ -11,6 +11,7 @@ from rtbss.errors import Fault
 from rtbss.events import Event, EventQueue
 from rtbss.host.analysis.doa import DoaTracker, directions_line
 from rtbss.host.builder import build_chain
+from rtbss.host.builder.destinations import check_destinations
 from rtbss.host.builder.inputs import pick_channels
 from rtbss.host.chain.chain import Chain
 from rtbss.host.chain.details import session_details
@@ -19,7 +20,7 @@ from rtbss.host.config.options import RunOptions
 from rtbss.host.config.presets import preset_names
 from rtbss.io.read.files import AudioFile, open_audio, open_microphones
 from rtbss.io.read.slices import excerpts
-from rtbss.io.record.session import Session, check_folder
+from rtbss.io.record.session import Session
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ def run_job(
     `origin` goes into session.json, for a later run to know the folder by.
     """
     options, paths = job.options, job.paths
-    check_folder(job.folder, overwrite=options.overwrite, reading=[*paths, *options.files_read()])
+    check_destinations(options, job.folder, paths)
     with closing(
         open_microphones(paths, options.raw) if paths[1:] else open_audio(paths[0], options.raw)
     ) as file:

@@ -6,7 +6,7 @@ import re
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -30,13 +30,16 @@ _AUDIO_FILE = re.compile(rf"{_AUDIO_NAME}|\.{_AUDIO_NAME}\.\d+\.part")  # a kill
 _RESERVED_BYTES = 1 << 16
 
 
+def is_recorded_name(name: str) -> bool:
+    return name in ("session.json", *labels.FILES) or bool(_AUDIO_FILE.fullmatch(name))
+
+
 def recorded_files(folder: Path) -> list[Path]:
     """The files of a recording that are in the folder."""
-    names = {"session.json", *labels.FILES}
-    return [path for path in folder.glob("*") if path.name in names or _AUDIO_FILE.fullmatch(path.name)]
+    return [path for path in folder.glob("*") if is_recorded_name(path.name)]
 
 
-def check_folder(folder: Path, *, overwrite: bool, reading: Sequence[Path] = ()) -> None:
+def check_folder(folder: Path, *, overwrite: bool, reading: Iterable[str | os.PathLike[str]] = ()) -> None:
     """Refuse a folder whose use would destroy something. `reading` are files that the run reads."""
     try:
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
@@ -45,11 +48,29 @@ def check_folder(folder: Path, *, overwrite: bool, reading: Sequence[Path] = ())
         raise UsageError(f"Cannot use the folder {folder}: {error.strerror}. Choose another.") from error
     if not nearest.is_dir():
         raise UsageError(f"{nearest} is a file, and the recording needs a folder. Choose another name.")
-    for path in existing:
-        if path.exists() and any(source.exists() and path.samefile(source) for source in reading):
-            raise UsageError(f"{path} is this run's input, and would be replaced. Choose another folder.")
+    if not os.access(nearest, os.W_OK):
+        raise Fault(f"Cannot write to {nearest}: it is read-only. Choose another folder.")
+    check_inputs_are_safe([folder], reading)
     if existing and not overwrite:
         raise UsageError(f"{folder} already holds a recording. Choose another folder, or add --overwrite.")
+
+
+def check_inputs_are_safe(folders: Iterable[Path], reading: Iterable[str | os.PathLike[str]]) -> None:
+    """Refuse if a new recording in any of the folders would replace a file that is read, by whatever name."""
+    inputs = set(map(_identity, reading)) - {None}
+    for path in (path for folder in folders for path in recorded_files(folder)):
+        if _identity(path) in inputs:
+            raise UsageError(f"{path} is this run's input, and would be replaced. Choose another folder.")
+
+
+def _identity(path: str | os.PathLike[str]) -> object:
+    try:
+        status = Path(path).stat()
+    except (OSError, ValueError):
+        return None
+    return (
+        (status.st_dev, status.st_ino) if status.st_ino else Path(path).resolve()
+    )  # some drives give no number
 
 
 def unused_folder(wanted: Path) -> Path:
