@@ -50,7 +50,8 @@ def pick_input(options: RunOptions) -> PickedInput:
         return _from_device(spec.name or None if spec else None, options)
     if spec.kind == "demo":
         return from_demo(repeat(_looped_demo(wants_meeting(options))), options)
-    picked = _from_file(Path(spec.name), options) if spec.kind == "file" else _from_pipe(options)
+    path = Path(spec.name) if spec.kind == "file" else None
+    picked = _from_pipe(path, options) if path is None or _is_stream(path) else _from_file(path, options)
     if options.samplerate not in (None, picked.input.samplerate):
         picked.input.close()
         raise UsageError(
@@ -140,6 +141,20 @@ def _from_file(path: Path, options: RunOptions) -> PickedInput:
     return PickedInput(paced, picked, positions, events, excerpts(file, file.samplerate)[:, picked])
 
 
-def _from_pipe(options: RunOptions) -> PickedInput:
-    pipe = pipe_input(options.raw)
-    return PickedInput(pipe, *pick_channels(options, pipe.channels, "Standard input"))
+def _is_stream(path: Path) -> bool:
+    """A named pipe or the like, which may never end and so cannot be read in advance."""
+    try:
+        return path.is_fifo() or path.is_char_device()
+    except OSError:
+        return False
+
+
+def _from_pipe(path: Path | None, options: RunOptions) -> PickedInput:
+    # Someone who listens needs a named pipe at its own pace, as they would a file.
+    is_heard = options.monitor is not None or options.virtual_mics or options.caller == "window"
+    pipe = pipe_input(options.raw, path, paced=path is not None and is_heard)
+    with ExitStack() as opened:
+        opened.callback(pipe.close)
+        picked = pick_channels(options, pipe.channels, str(path or "Standard input"))
+        opened.pop_all()
+    return PickedInput(pipe, *picked)

@@ -124,6 +124,10 @@ class Decoder:
         check_limits(sound.channels, sound.samplerate)
         if sound.is_uncompressed and not len(sound):
             return sound.samplerate, self._uncounted(sound)
+        if sound.format == "W64" and (pcm := sound.as_pcm()):
+            start, end = self._between_headers(first := sound.position)
+            if start != first:
+                return sound.samplerate, _Pcm(self._path, self._file, pcm, start, end - start)
         samples = sound if sound.is_uncompressed else self._spooled(sound.read_blocks())
         if not len(samples):
             return None

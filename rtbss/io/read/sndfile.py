@@ -21,6 +21,19 @@ _UNKNOWN_FRAMES = 1 << 36
 # libsndfile mends a wrong length, and says so only in its log.
 _MENDED_LENGTH = re.compile(r"^ *(?:data|SSND|riff|Data Size) *: (\d+) \(should be (\d+)\)", re.MULTILINE)
 _UNFINISHED_OGG = "lacks an end-of-stream bit"
+_FROM_VORBIS_ORDER = {
+    3: [0, 2, 1],
+    5: [0, 2, 1, 3, 4],
+    6: [0, 2, 1, 5, 3, 4],
+    7: [0, 2, 1, 6, 5, 3, 4],
+    8: [0, 2, 1, 7, 5, 6, 3, 4],
+}
+_OGG_HEADER_BYTES = 4096
+# sox and libsndfile write the channels as they come, and Opus's mapping families beyond 1 have no order.
+# libsndfile's Opus names no encoder at all.
+_IN_WAV_ORDER = re.compile(
+    rb"ENCODER=libsndfile|Processed by SoX|OpusHead.{10}[^\x01]|OpusTags.{4}libopus[^\x00]*\x00{4}", re.DOTALL
+)
 
 
 class Sound(soundfile.SoundFile):
@@ -46,9 +59,9 @@ class Sound(soundfile.SoundFile):
 
     def as_pcm(self) -> PcmFormat | None:
         """For reading past the length in its header. None where its layout is not known to be plain."""
-        if self.format not in _BIG_ENDIAN_FORMATS or self.subtype not in _SAMPLE_KINDS:
+        if self.format not in (*_BIG_ENDIAN_FORMATS, "W64") or self.subtype not in _SAMPLE_KINDS:
             return None
-        order = "le" if self.endian == "LITTLE" else "be"
+        order = "le" if self.endian == "LITTLE" or self.format == "W64" else "be"
         return PcmFormat(_SAMPLE_KINDS[self.subtype] + order, self.channels, self.samplerate)
 
     def __len__(self) -> int:
@@ -64,9 +77,18 @@ class Sound(soundfile.SoundFile):
 
     def read_blocks(self) -> Iterator[Audio]:
         """From the start, as far as it can be read."""
+        order = self._channel_order()
         with suppress(soundfile.SoundFileError):  # a truncated file ends in an error
             while len(block := self.read(_BLOCK_FRAMES, "float32", always_2d=True)):
-                yield block
+                yield block[:, order]
+
+    def _channel_order(self) -> list[int] | slice:
+        """Encoders put Ogg's channels in the order of the Vorbis standard, and libsndfile leaves them so."""
+        if self.format != "OGG" or self.channels not in _FROM_VORBIS_ORDER:
+            return slice(None)
+        with self._path.open("rb") as file:
+            header = file.read(_OGG_HEADER_BYTES)
+        return slice(None) if _IN_WAV_ORDER.search(header) else _FROM_VORBIS_ORDER[self.channels]
 
     def stopped_early(self) -> bool:
         """After `read_blocks`: as in joined files, an MP3 whose length it guessed, or after damage."""

@@ -1,14 +1,18 @@
 """Who sounded when, as RTTM and as Audacity labels."""
 
+import struct
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from rtbss.audio import Audio
+from rtbss.io.atomic import replacing, sync
 
 FILES = ("activity.rttm", "labels.txt")
 
+_TURN = struct.Struct("<Idd")  # source, start, end
 _STEP_SECONDS = 0.02
 _PAUSE_SECONDS = 0.4
 _SHORTEST_SECONDS = 0.15
@@ -27,6 +31,9 @@ class Labels:
         self._samplerate, self._name_of = samplerate, name_of
         self._step = round(_STEP_SECONDS * samplerate)
         self._turns: dict[int, tuple[float, float]] = {}
+        self._names: dict[int, str] = {}
+        """As they stand in the files."""
+        self._ended = tempfile.SpooledTemporaryFile(1 << 20)  # noqa: SIM115 (`close` does it)
         self._loudest, self._floors = 0.0, np.zeros(0)
         self._rest, self._rest_start = np.zeros((0, 0), np.float32), 0
 
@@ -65,17 +72,44 @@ class Labels:
         start, end = self._turns.pop(source)
         if end - start < _SHORTEST_SECONDS:
             return
-        words = self._name_of(source).split()  # tabs and line breaks would make new fields
+        self._names.setdefault(source, self._name_of(source))
+        self._ended.write(_TURN.pack(source, start, end))
+        for path, line in zip(self._paths, self._lines(source, start, end), strict=True):
+            with path.open("ab") as file:
+                file.write(line)
+
+    def _lines(self, source: int, start: float, end: float) -> list[bytes]:
+        words = self._names[source].split()  # tabs and line breaks would make new fields
         rttm = (
             f"SPEAKER {self._recording} 1 {start:.3f} {end - start:.3f} <NA> <NA> {'_'.join(words)} <NA> <NA>"
         )
-        for path, line in zip(self._paths, (rttm, f"{start:.3f}\t{end:.3f}\t{' '.join(words)}"), strict=True):
-            with path.open("a", encoding="utf-8", errors="replace") as file:
-                file.write(line + "\n")
+        return [
+            f"{line}\n".encode(errors="replace")
+            for line in (rttm, f"{start:.3f}\t{end:.3f}\t{' '.join(words)}")
+        ]
+
+    def rename(self) -> None:
+        """If a source has a new name, write its earlier turns again, or it would count as two speakers."""
+        names = {source: self._name_of(source) for source in self._names}
+        if names != self._names:
+            self._names = names
+            for index, path in enumerate(self._paths):
+                self._ended.seek(0)
+                with replacing(path) as file:
+                    while turn := self._ended.read(_TURN.size):
+                        file.write(self._lines(*_TURN.unpack(turn))[index])
+
+    def sync(self) -> None:
+        for path in self._paths:
+            with path.open("ab") as file:
+                sync(file.fileno())
 
     def close(self) -> None:
-        for source in list(self._turns):
-            self._end_turn(source)
+        with self._ended:
+            for source in list(self._turns):
+                self._end_turn(source)
+            self.rename()
+            self.sync()
 
 
 def _fit(activity: Audio, count: int) -> Audio:

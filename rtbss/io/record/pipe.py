@@ -3,8 +3,9 @@
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -21,16 +22,20 @@ class PipeClosed(Fault):
     """The reader has had enough, which is how a pipeline ends."""
 
 
-def pipe_input(raw: PcmFormat | None, descriptor: int = 0) -> PrefetchedInput:
-    if os.isatty(descriptor):
+def pipe_input(raw: PcmFormat | None, path: Path | None = None, *, paced: bool = False) -> PrefetchedInput:
+    """Standard input, or the named pipe at `path`."""
+    name = "standard input" if path is None else path.name
+    if path is None and os.isatty(0):
         raise UsageError("--input - reads sound from a pipe, and this is a terminal. Pipe a WAV stream in.")
-    read = partial(os.read, descriptor)  # unbuffered: a blocked buffered read would hold up the exit
-    try:
-        pcm, length = (raw, None) if raw else read_header(read)
-    except (UsageError, OSError) as error:
-        raise UsageError(f"Cannot read standard input. {error}") from error
-    blocks = read_samples(read, pcm, length)
-    return PrefetchedInput("standard input", pcm.samplerate, pcm.channels, blocks, paced=False)
+    with ExitStack() as opened:
+        try:
+            descriptor = 0 if path is None else opened.enter_context(path.open("rb", buffering=0)).fileno()
+            read = partial(os.read, descriptor)  # unbuffered: a blocked buffered read would hold up the exit
+            pcm, length = (raw, None) if raw else read_header(read)
+        except (UsageError, OSError) as error:
+            raise UsageError(f"Cannot read {path or name}. {error}") from error
+        blocks, release = read_samples(read, pcm, length), opened.pop_all().close
+    return PrefetchedInput(name, pcm.samplerate, pcm.channels, blocks, paced=paced, release=release)
 
 
 @contextmanager

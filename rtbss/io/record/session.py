@@ -15,7 +15,7 @@ import numpy as np
 
 from rtbss.errors import Fault, UsageError
 from rtbss.events import Event
-from rtbss.io.atomic import replacing
+from rtbss.io.atomic import replacing, sync_folder
 from rtbss.io.blocks import Block
 from rtbss.io.record import labels
 from rtbss.io.record.flac import write_flac
@@ -23,6 +23,7 @@ from rtbss.io.record.wav import BITS, WavWriter
 
 FORMAT = 1
 ENCODINGS = (*BITS, "flac")
+SYNC_SECONDS = 3
 _MAX_GAPS = 10_000
 _MAX_EVENTS_OF_A_KIND = 100
 _AUDIO_NAME = r"(input|source-\d+)\.(wav|flac)"
@@ -107,7 +108,7 @@ class Session:
         self._events: list[dict[str, Any]] = []
         self._counts: Counter[str] = Counter()
         self._new_events: Callable[[], list[Event]] = list
-        self._described = 0.0
+        self._described, self._synced = 0.0, time.monotonic()
         self._sources: list[WavWriter] = []
         self._input: WavWriter | None = None
         self._reserve = ExitStack()
@@ -166,20 +167,34 @@ class Session:
                 self._note_gap(block)
             self.frames += block.frames
             if time.monotonic() - self._described > 0.5:
+                self._labels.rename()
                 self._describe(complete=False)  # also notices a folder that has gone
+            if time.monotonic() - self._synced > SYNC_SECONDS:
+                self._sync()
+
+    def _sync(self) -> None:
+        for file in self._files():
+            file.sync()
+        self._labels.sync()
+        sync_folder(self.folder)
+        self._synced = time.monotonic()
 
     def close(self, *, complete: bool = True) -> None:
         for file in self._files():
             with suppress(OSError):  # the fault that cut a write short has been raised
                 file.resize(self.frames)
-            file.close()
         with self._disk():
-            self._reserve.close()
-            self._describe(complete=False)
-            self._labels.close()
+            with ExitStack() as closings:
+                for file in self._files():
+                    closings.callback(file.close)
+                closings.callback(self._labels.close)
+                self._reserve.close()
+                self._describe(complete=False)
+                self._sync()
             for file in self._files() if self._encoding == "flac" else ():
                 self._turn_into_flac(file)
             self._describe(complete=complete)
+            sync_folder(self.folder)
 
     def _turn_into_flac(self, file: WavWriter) -> None:
         """In an order that leaves session.json naming whole files, wherever it is cut off."""

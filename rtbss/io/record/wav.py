@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from rtbss.audio import Audio
-from rtbss.io.atomic import replacing
+from rtbss.io.atomic import replacing, sync
 
 BITS = {"float": 32, "16": 16, "24": 24}
 UNKNOWN = 0xFFFFFFFF
@@ -77,6 +77,9 @@ class WavWriter:
         rest = memoryview(data)
         while rest:
             rest = rest[self._file.write(rest) :]
+
+    def sync(self) -> None:
+        sync(self._file.fileno())
 
     def close(self) -> None:
         self._file.close()
