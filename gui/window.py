@@ -5,13 +5,14 @@ from pathlib import Path
 
 from PyQt6.QtCore import QMimeData, Qt, QTimer
 from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication
-from PyQt6.QtWidgets import QMainWindow, QStackedWidget
+from PyQt6.QtWidgets import QMainWindow, QMessageBox, QStackedWidget
 
 from rtbss.errors import Error
-from rtbss.frontend import InputSpec, RunOptions, Snapshot
+from rtbss.frontend import InputSpec, RunOptions, Snapshot, load_preset
 
 from .menus import menu_bar
 from .model.commands import EngineCommands
+from .model.consent import Consent, Question
 from .model.controller import Controller
 from .model.settings import Settings, save_settings
 from .model.state import Message
@@ -39,9 +40,11 @@ class Window(QMainWindow):
         self.settings = settings
         self.last_faults: list[str] = []
         """Those of closing, which the window could no longer show."""
-        commands = EngineCommands(
-            overrides.over(settings.options), Path(settings.recordings), settings.presets
-        )
+        consent = Consent(settings.trusted)
+        if overrides.preset is not None:  # naming it in the command is leave enough
+            consent.give(load_preset(overrides.preset))
+        options = overrides.over(settings.options)
+        commands = EngineCommands(options, Path(settings.recordings), settings.presets, consent)
         self.controller = controller = Controller(commands)
         self.state = controller.state
         """The state that is on show."""
@@ -156,6 +159,8 @@ class Window(QMainWindow):
             self._show_state()
         for message in messages:
             self.banner.post(message)
+        for question in self.controller.questions():
+            self._ask(question)
         snapshot = None if self.state.view is None else self.state.view.snapshot
         if snapshot is not None and not self.isMinimized():
             self.channels.show_frame(snapshot, elapsed)
@@ -163,6 +168,21 @@ class Window(QMainWindow):
         if now - self._figure_time >= _FIGURE_SECONDS:
             self._figure_time = now
             self._show_figures(snapshot)
+
+    def _ask(self, question: Question) -> None:
+        cancel = QMessageBox.StandardButton.Cancel
+        box = QMessageBox(QMessageBox.Icon.Warning, "Run this code?", question.text, cancel, self)
+        box.setTextFormat(Qt.TextFormat.PlainText)
+        agree = box.addButton("Run it", QMessageBox.ButtonRole.AcceptRole)
+        box.setDefaultButton(cancel)
+
+        def answer() -> None:
+            agrees = box.clickedButton() is agree
+            self.controller.send(lambda _: question.answer(agrees), STARTING)
+            box.deleteLater()
+
+        box.finished.connect(answer)
+        box.open()
 
     def _show_state(self) -> None:
         self.state = state = self.controller.state

@@ -21,7 +21,7 @@ from rtbss.host.config.presets import (
 )
 from rtbss.host.engine.engine import Engine
 from rtbss.host.engine.snapshot import Snapshot
-from rtbss.host.loader.registry import load_plugin, plugin_names, summary
+from rtbss.host.loader.registry import code_digest, load_plugin, plugin_names, summary
 from rtbss.host.signals import ENDING_SIGNALS
 from rtbss.io.atomic import replacing
 from rtbss.io.blocks import Block

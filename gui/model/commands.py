@@ -16,6 +16,7 @@ from rtbss.frontend import Engine, InputSpec, PickedInput, Preset, RunOptions
 from rtbss.plugin import Audio, Value
 
 from . import edits
+from .consent import Consent, Question
 from .state import Message, PluginInfo, State
 
 PAST_SECONDS = 30
@@ -24,7 +25,7 @@ _FOR_ONE_INPUT: dict[str, Any] = dict.fromkeys(("array", "raw", "samplerate"))
 
 
 class EngineCommands:
-    def __init__(self, options: RunOptions, recordings: Path, presets: Path) -> None:
+    def __init__(self, options: RunOptions, recordings: Path, presets: Path, consent: Consent) -> None:
         preset = None if options.preset is None else frontend.load_preset(options.preset)
         self._params = options.params  # from the command line, for the first chain only
         options = replace(options, preset=preset, params=None, caller="window")
@@ -33,6 +34,8 @@ class EngineCommands:
         """For the window, at once."""
         self.outcomes: deque[Message] = deque(maxlen=_MAX_MESSAGES)
         """For the window, once it can see the state that they speak of."""
+        self.questions: deque[Question] = deque(maxlen=_MAX_MESSAGES)
+        self._consent = consent
         self.free_bytes: int | None = None
         self._recordings, self._presets = recordings, presets
         self._engine: Engine | None = None
@@ -44,6 +47,15 @@ class EngineCommands:
 
     def launch(self) -> None:
         """Look around, and start on the chosen input or else on the system's microphone."""
+        if (preset := self.state.preset) is not None:
+            if question := self._consent.question(preset, self._launch_if):
+                return self.questions.append(question)
+            try:  # last time's was only previewed
+                for step in preset.chain:
+                    step.with_params(step.params)
+            except Error as error:
+                self._say(f"Last time's setup is not restored in full. {error}")
+                return self._launch_if(False)
         installed = tuple(frontend.plugin_names())
         self.state = replace(self.state, installed=installed, plugins={n: _info(n) for n in installed})
         self._meet(self.state.preset)
@@ -57,6 +69,11 @@ class EngineCommands:
             options = replace(options, input=InputSpec("device", microphones[0].name))
         if options.input is not None:
             self._switch(options)
+
+    def _launch_if(self, keeps_preset: bool) -> None:
+        if not keeps_preset:
+            self.state = replace(self.state, options=replace(self.state.options, preset=None), preset=None)
+        self.launch()
 
     def start(self) -> None:
         if self._engine is None:
@@ -101,7 +118,12 @@ class EngineCommands:
     def choose(self, preset: str | None) -> None:
         """By name or path. None leaves the choice to rtbss."""
         if preset is not None:
-            self._announce_code(frontend.preview_preset(preset))  # before loading runs it
+            preview = frontend.preview_preset(preset)
+            if question := self._consent.question(
+                preview, lambda agrees: self.choose(preset) if agrees else None
+            ):
+                return self.questions.append(question)
+            self._announce_code(preview)  # before loading runs it
         loaded = None if preset is None else frontend.load_preset(preset)
         sources = None if loaded and loaded.sources else self.state.options.sources
         self._change(replace(self.state.options, preset=loaded, sources=sources))

@@ -9,6 +9,7 @@ from queue import Empty, SimpleQueue
 from rtbss.errors import Error
 
 from .commands import EngineCommands
+from .consent import Question
 from .state import Message, State
 
 Command = Callable[[EngineCommands], object]
@@ -50,6 +51,11 @@ class Controller:
     def messages(self) -> list[Message]:
         """Those since the last call. Read `done` before them and `state` after, and the three agree."""
         waiting = self._commands.messages
+        return [waiting.popleft() for _ in range(len(waiting))]
+
+    def questions(self) -> list[Question]:
+        """Those since the last call."""
+        waiting = self._commands.questions
         return [waiting.popleft() for _ in range(len(waiting))]
 
     def close(self) -> None:

@@ -43,7 +43,7 @@ def without_freeze(preset: Preset) -> Preset:
 
 
 def _unfrozen(step: Step) -> Step:
-    """Any other plugin's `freeze`, such as a reverb's, means something else. No file's code is run for this."""
+    """A reverb's `freeze` means something else. No plugin file is run to find out."""
     if (
         "freeze" not in step.params
         or step.plugin not in plugin_names()

@@ -16,6 +16,7 @@ from rtbss.frontend import (
     RunOptions,
     load_preset,
     parse_channels,
+    preview_preset,
     replacing,
     save_preset,
 )
@@ -37,6 +38,8 @@ class Settings:
     names: list[str] = field(default_factory=list)
     theme: str = "system"
     size: list[int] = field(default_factory=lambda: [1280, 720])
+    trusted: list[str] = field(default_factory=list)
+    """Digests of the plugin files that the user has agreed to run."""
     complaints: list[str] = field(default_factory=list)
     """About what could not be read, for the user."""
 
@@ -59,6 +62,7 @@ _OWN: dict[str, Callable[[Any], bool]] = {
     "recordings": _is_text,
     "past": lambda value: isinstance(value, bool),
     "names": lambda value: _is_list(value, _is_text),
+    "trusted": lambda value: _is_list(value, _is_text),
     "theme": lambda value: value in THEMES,
     "size": lambda value: _is_list(value, lambda n: type(n) is int and 0 < n < 1 << 15) and len(value) == 2,
 }
@@ -102,7 +106,7 @@ def _options(table: dict[str, Any], settings: Settings) -> RunOptions:
         if "channels" in table:
             options = replace(options, channels=tuple(parse_channels(table["channels"])))
         if "preset" in table:
-            preset = load_preset(settings.folder / _CHAIN_FILE)
+            preset = preview_preset(settings.folder / _CHAIN_FILE)  # its code may have changed since
             options = replace(options, preset=replace(preset, name=table["preset"]))
     except Error as error:
         settings.complaints.append(f"Last time's setup is not restored in full. {error}")

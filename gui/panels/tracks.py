@@ -32,6 +32,7 @@ class Tracks(QWidget):
         self._state = controller.state
         self._theme = DARK
         self._view: View | None = None
+        self._named_input = settings.options.input
         self._fed, self._shown = 0, 0.0
         self._peaks: deque[tuple[int, float]] = deque()
         self._stack = column()
@@ -57,6 +58,7 @@ class Tracks(QWidget):
         if state.view is not self._view:
             self._view, self._fed, self._shown = state.view, 0, 0.0
             self._peaks.clear()
+            self._forget_names_of_another_input(state)
             for track in self._tracks():
                 track.scope.restart(state.samplerate)
         if self.mixture is None:
@@ -144,6 +146,14 @@ class Tracks(QWidget):
     def _remix(self) -> None:
         self._colour_sources()
         self._on_mix()
+
+    def _forget_names_of_another_input(self, state: State) -> None:
+        before, self._named_input = self._named_input, state.options.input
+        if before not in (None, self._named_input):
+            self._settings.names = []
+            for track in self.sources:
+                track.name.setText(track.name.placeholderText())
+            self._rename()
 
     def _rename(self) -> None:
         names = [track.given_name for track in self.sources] + self._settings.names[len(self.sources) :]

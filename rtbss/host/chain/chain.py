@@ -200,7 +200,7 @@ class Chain:
         }
 
     def successor(self, preset: Preset, setup: Setup) -> "Chain":
-        """For another preset. A separator that is itself unchanged keeps running, with all that it has learned."""
+        """For another preset. A separator that is itself unchanged runs on, with what it has learned."""
         chain = Chain(preset, setup, self._supervisor, self.instances)
         before = {(old.step.id, old.step.plugin): old for old in self.instances}
         for new in chain.instances:

@@ -77,7 +77,7 @@ class PluginInstance:
 
     @contextmanager
     def wrap_plugin_errors(self, *, refusals: Callable[[ValueError], bool] | None = None) -> Iterator[None]:
-        """Turn what the plugin raises into an error that names it. `refusals` says which are meant for the user."""
+        """Turn what the plugin raises into an error that names it. `refusals` picks those for the user."""
         try:
             yield
         except Error:
@@ -229,7 +229,7 @@ def _always(error: ValueError) -> bool:
 
 
 def _is_deliberate(error: ValueError) -> bool:
-    """Whether a `raise` of the plugin's own made it, and not an operator or a library that a bug has misused."""
+    """Whether a `raise` of the plugin's own made it, and not a misused operator or library."""
     trace = error.__traceback__
     while trace is not None and trace.tb_next is not None:
         trace = trace.tb_next

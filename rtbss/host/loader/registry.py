@@ -1,5 +1,6 @@
 """Turns a plugin's name into its class, and imports only those that are asked for."""
 
+import hashlib
 import logging
 import sys
 from contextlib import redirect_stdout
@@ -63,6 +64,18 @@ def _outside(reference: Reference) -> object:
     # A warning reaches standard error unless the program has set up logging for itself.
     logging.getLogger("rtbss").warning("%s", Reference(reference.kind, str(path)).notice)
     return (plugin_in_file if is_python else ladspa_plugin)(path, reference.member)
+
+
+def code_digest(name: str) -> str:
+    """Of the Python file or native library that the name stands for. Empty if there is none to run."""
+    reference = Reference.parse(name).anchored(Path())
+    if reference.kind == "installed":
+        return ""
+    try:
+        with (find_file if reference.kind == "python" else find_library)(reference.place).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except (Error, OSError):  # loading it will say why
+        return ""
 
 
 def summary(plugin: type[Plugin]) -> str:

@@ -46,7 +46,7 @@ class BufferedSink:
                 self._append(block)
 
     def put(self, block: Block) -> bool:
-        """Never waits. False if the queue is full: the block becomes part of a gap, so that timing is kept."""
+        """Never waits. False if the queue is full: the block joins a gap, so that timing is kept."""
         with self._changed:
             if self.error is not None or self._closing:
                 return True
