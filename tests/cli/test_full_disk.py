@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from tests.support import RTBSS, read, session_of
+from tests.support import RTBSS, read, require, session_of
 
 RATE = 16_000
 NOISE = np.random.default_rng(0).uniform(-0.5, 0.5, (4 * RATE, 2)).astype(np.float32)
@@ -21,8 +21,8 @@ def on_small_disk(tmp_path):
     (tmp_path / "disk").mkdir()
     soundfile.write(tmp_path / "noise.wav", NOISE, RATE, "FLOAT")
     mount = "mount -t tmpfs -o size=512k tmpfs disk"
-    if not shutil.which("unshare") or subprocess.run([*PRIVATELY, mount], cwd=tmp_path).returncode:
-        pytest.skip("needs a Linux that lets users mount a file system in a namespace of their own")
+    can_mount = shutil.which("unshare") and not subprocess.run([*PRIVATELY, mount], cwd=tmp_path).returncode
+    require(can_mount, "needs a Linux that lets users mount a file system in a namespace of their own")
 
     def run(arguments):
         script = f"{mount}; {shlex.join(RTBSS)} {arguments}; status=$?; cp -r disk/take .; exit $status"

@@ -9,6 +9,7 @@ import rtbss
 from benchmarks.awkward import FAULTS, RATE, changed
 from benchmarks.running import live
 from benchmarks.scores import sdr
+from rtbss.audio import finite
 from rtbss.host.config.presets import preset_names
 
 # A microphone that is gone cannot be made up for, so these are held against the array without it.
@@ -68,6 +69,7 @@ def test_every_preset_stays_finite(scene, preset):
         signal = fault(scene.mixture[: 3 * RATE // 2])[-2 * RATE :: 2, : 1 if "isnmf" in preset else 3]
         for outputs in (live(signal, RATE // 2, preset=preset), rtbss.separate(signal, RATE // 2, preset)):
             assert np.abs(outputs).max() < 100
+            assert outputs.std() > 1e-3 * np.median(np.abs(np.diff(finite(signal), axis=0))), "it is silent"
 
 
 @pytest.mark.parametrize("name", ["a dead channel", "a duplicated channel"])
