@@ -103,3 +103,7 @@ def test_a_plugin_cannot_change_the_callers_array(test_plugins):
     assert rtbss.Stream(RATE, 2, preset("scribbler")).process(audio).sum() == -18
     assert rtbss.separate(audio, RATE, preset("scribbler")).sum() == -18
     assert audio.sum() == 18
+
+
+def test_only_well_formed_readings_are_passed_on(test_plugins):
+    assert list(rtbss.Stream(RATE, 1, preset("faulty")).readings()) == ["faulty.calls"]

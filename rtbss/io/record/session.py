@@ -142,8 +142,9 @@ class Session:
         """Before the first block: where to get the events of session.json."""
         self._new_events = new_events
 
-    def note_events(self, events: Sequence[Event]) -> None:
-        for event in (event for event in events if event.kind != "info"):
+    def note_events(self, events: Sequence[Event] = ()) -> None:
+        """Those of the run so far, and then these."""
+        for event in (event for event in (*self._new_events(), *events) if event.kind != "info"):
             self._counts[event.kind] += 1  # by kind, so that a flood of gaps cannot hide a failure
             if self._counts[event.kind] <= _MAX_EVENTS_OF_A_KIND:
                 is_last = self._counts[event.kind] == _MAX_EVENTS_OF_A_KIND
@@ -234,7 +235,7 @@ class Session:
         details = {key: value for key, value in self.details.items() if key != "names"}
         if "directions" in details:
             details["directions"] = details["directions"][: len(sources)]
-        self.note_events(self._new_events())
+        self.note_events()
         head = {"format": FORMAT, "samplerate": self._samplerate, "frames": self.frames, "complete": complete}
         text = json.dumps(
             head | details | {"sources": sources, "gaps": self._gaps, "events": self._events}, indent=2

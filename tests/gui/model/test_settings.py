@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pytest
 from rtbss.gui.model.settings import Settings, load_settings
 
@@ -23,6 +24,20 @@ def test_the_next_window_is_as_the_last_was_left_but_not_frozen(launch, tones):
     assert user.window.state.view.chain.preset.chain[0].params == {"memory": 5}
     assert user.find("Source 2 name").text() == "Bob"
     assert user.find("Include the past").isChecked() and user.window.settings.theme == "light"
+
+
+def test_names_stay_with_the_input_that_they_were_given_for(launch, tones, sound_file):
+    other = sound_file(np.zeros((60 * 16_000, 2)), "other.wav")
+    user = launch(tones, "thru")
+    user.type("Source 2 name", "Bob")
+    user.drop(other.name)
+    assert user.find("Source 2 name").text() == "Source 2"
+    user.type("Source 2 name", "Cy")
+    user.window.close()
+    user = launch(tones)
+    user.click("Record")
+    user.click("Record")
+    assert [source["name"] for source in user.session["sources"]] == ["source-1", "source-2"]
 
 
 @pytest.mark.parametrize(

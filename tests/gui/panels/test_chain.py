@@ -1,15 +1,15 @@
 """Editing the chain in the window while sound runs."""
 
-import shutil
 from importlib.metadata import EntryPoint
 from pathlib import Path
 
 import numpy as np
 import pytest
-from PyQt6.QtWidgets import QFileDialog
+from PyQt6.QtWidgets import QFileDialog, QMessageBox
+from rtbss.gui.model.edits import without_freeze
 
-from rtbss.host.config.presets import load_preset
-from rtbss.host.loader import registry
+from rtbss.host.config.presets import Preset, Step, load_preset
+from rtbss.host.loader import python_files, registry
 from tests.support import read
 
 
@@ -109,12 +109,62 @@ def test_a_saved_preset_can_be_chosen_again(user):
     assert user.chain == ["thru", "probe"] and user.find("probe taps").value() == 5
 
 
-def test_a_preset_with_a_plugin_file_gets_controls_and_is_announced(launch, tones, tmp_path):
-    shutil.copy(Path(__file__).parents[1] / "probe.py", tmp_path / "own.py")
+def answer(user, caption):
+    user.wait(lambda: user.window.findChild(QMessageBox))
+    box = user.window.findChild(QMessageBox)
+    assert "own.py" in box.text()
+    next(button for button in box.buttons() if caption in button.text()).click()
+    user.wait(lambda: not user.window.findChild(QMessageBox))
+    user.settle()
+
+
+@pytest.fixture
+def own_preset(tmp_path):
+    """Its plugin file leaves a mark when it is run."""
+    code = (Path(__file__).parents[1] / "probe.py").read_text()
+    (tmp_path / "own.py").write_text(f"{code}\nopen(__file__ + '.ran', 'w').close()\n")
     (preset := tmp_path / "own.toml").write_text('[[chain]]\nplugin = "./own.py"')
+    return preset
+
+
+def test_a_preset_with_a_plugin_file_gets_controls_once_the_user_agrees(launch, tones, own_preset, tmp_path):
     user = launch(tones, "thru")
-    user.drop(preset)
+    user.drop(own_preset)
+    answer(user, "Cancel")
+    assert user.chain == ["thru"] and not (tmp_path / "own.py.ran").exists()
+    user.drop(own_preset)
+    answer(user, "Run it")
     user.is_told("runs the Python file")
     user.type("own taps", "4")
     user.window.close()
     assert launch().find("own taps").value() == 4
+
+
+def test_code_that_has_changed_is_not_run_at_the_next_start(launch, tones, own_preset, tmp_path):
+    launch(tones, own_preset).window.close()
+    (tmp_path / "own.py").write_text((tmp_path / "own.py").read_text() + "# changed")
+    (tmp_path / "own.py.ran").unlink()
+    registry._loaded.cache_clear()
+    python_files._imported.cache_clear()
+    launch().window.close()  # with no answer, so the chain is kept
+    user = launch()
+    answer(user, "Cancel")
+    assert user.window.state.running and not (tmp_path / "own.py.ran").exists()
+
+
+def test_a_frozen_separator_is_never_left_without_a_model(launch, tones):
+    user = launch(tones, "sos")
+    separator = user.window.state.view.chain.instances[0]
+    user.click("sos freeze")
+    user.add_plugin("highpass")
+    user.click("Move highpass earlier")
+    assert user.window.state.view.chain.instances[1] is separator and user.find("sos freeze").isChecked()
+    user.type("sos window", "256")
+    user.is_told("no longer frozen")
+    assert not user.window.state.view.chain.instances[1].plugin.params["freeze"]
+    assert not user.find("sos freeze").isChecked()
+
+
+def test_only_a_separators_freeze_is_left_out_of_a_saved_preset(user):
+    steps = tuple(Step(name, name, {"freeze": True}) for name in ("sos", "probe", "ladspa:reverb"))
+    assert [bool(step.params) for step in without_freeze(Preset("", "", steps)).chain] == [False, True, True]

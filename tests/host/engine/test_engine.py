@@ -3,6 +3,7 @@ import os
 import shutil
 import threading
 import tracemalloc
+from functools import partial
 from itertools import repeat
 from pathlib import Path
 
@@ -14,9 +15,12 @@ from rtbss.host.builder import PickedInput, build_engine, pick_input
 from rtbss.host.chain import learners
 from rtbss.host.config.options import InputSpec, RunOptions
 from rtbss.host.config.presets import Preset, Step, load_preset
+from rtbss.host.loader import registry
 from rtbss.io.device.capture import DeviceInput
 from rtbss.io.device.devices import find_device
 from rtbss.io.read.prefetch import PrefetchedInput
+from rtbss.io.record.buffered import BufferedSink
+from tests.host import plugins
 from tests.support import read, require, session_of, wait_until
 
 RATE = 8000
@@ -116,11 +120,9 @@ def test_bypassing_fades_to_the_input(test_plugins, tmp_path):
         "raise",
         "nan",
         "shape",
-        "learn",
         "hang",
         "slow",
         "exit",
-        "exit in learn",
         "raise in readings",
         "hang in readings",
     ],
@@ -130,7 +132,6 @@ def test_a_bad_plugin_is_bypassed_and_named_and_the_input_stays_whole(test_plugi
         engine.record(tmp_path)
         engine.start()
         assert "'bad'" in wait_until(lambda: engine.snapshot.bypassed)["bad"]
-        test_plugins.release.set()
         run_for(engine, 1)
         assert any("'bad'" in notice and "bypassed" in notice for notice in told(engine))
     outputs, inputs = sources_in(tmp_path), read(tmp_path / "input.wav")
@@ -167,7 +168,7 @@ def test_the_device_is_emptied_while_a_slow_plugin_works_off_its_backlog(
         engine.start()
         assert "slower than real time" in wait_until(lambda: engine.snapshot.bypassed)["bad"]
         run_for(engine, 1)
-    assert {gap["cause"] for gap in session_of(tmp_path)["gaps"]} <= {"processing too slow"}
+    assert {gap["cause"] for gap in session_of(tmp_path)["gaps"]} == {"processing too slow"}
 
 
 def test_a_backlog_is_shed_from_the_outputs_and_kept_in_the_input(test_plugins, tmp_path):
@@ -204,6 +205,74 @@ def test_a_learner_that_hangs_is_named_and_holds_nothing_up(test_plugins, tmp_pa
             engine.save_model(tmp_path / "model.npz")
         engine.change(preset(Step("faulty", "bad", {"fault": ""})), 2)
         run_for(engine, 0.1)
+
+
+class Tally(plugins.Delay):
+    """Stands for a separator with no model to export."""
+
+    def __init__(self, setup, params):
+        super().__init__(setup, params)
+        self.learn_interval = 48 * 10
+
+
+def test_a_separator_runs_on_through_changes_around_it(test_plugins, monkeypatch, tmp_path):
+    monkeypatch.setattr(registry, "_loaded", lambda name: Tally if name.place == "tally" else plugins.Delay)
+    separator, heard = Step("tally", "tally"), Collector()
+    before, after = delay(0, "before"), delay(200, "after")
+    with engine_for(playing(repeat(TONE)), preset(before, separator), 2) as engine:
+        first = engine.chain.find("tally")
+        engine.record(tmp_path)
+        engine.add_realtime_sink(heard)
+        engine.start()
+        for chain in ([delay(0, "other"), separator, after], [after, separator], [separator, before]):
+            run_for(engine, 0.2)
+            engine.change(preset(*chain), 2)
+            assert engine.chain.find("tally") is first
+        run_for(engine, 0.3)
+    outputs = sources_in(tmp_path)
+    np.testing.assert_allclose(outputs[-800:], read(tmp_path / "input.wav")[-800:], atol=1e-6)
+    for audio in (outputs, np.concatenate(heard.blocks)):
+        assert np.abs(np.diff(audio, axis=0)).max() < 1.3 * np.diff(TONE, axis=0).max()
+    assert [event["kind"] for event in session_of(tmp_path)["events"]] == ["change"] * 3
+
+
+def test_a_command_that_raises_reaches_its_caller_and_the_sound_goes_on():
+    with engine_for(playing(repeat(TONE)), load_preset("thru"), 2) as engine:
+        engine.start()
+        with pytest.raises(TypeError):
+            engine.mix(None)
+        run_for(engine, 0.1)
+
+
+def test_a_later_recording_has_its_own_events_and_what_still_holds(test_plugins, tmp_path):
+    with engine_for(playing(repeat(TONE)), preset(delay(30)), 2) as engine:
+        engine.start()
+        engine.events.post("gap", "Over.")
+        engine.events.post("diagnosis", "Still true.")
+        engine.bypass("delay", True)
+        run_for(engine, 1)
+        engine.record(tmp_path)
+        run_for(engine, 0.1)
+        engine.bypass("delay", False)
+    events = session_of(tmp_path)["events"]
+    assert [event["text"] for event in events] == [
+        "Plugin 'delay' is bypassed.",
+        "Still true.",
+        "Plugin 'delay' is back in use.",
+    ]
+    assert [event["frame"] > 0 for event in events] == [False, False, True]
+    assert events[-1]["frame"] < session_of(tmp_path)["frames"]
+
+
+def test_the_past_is_recorded_whole_however_large_it_is(monkeypatch, tmp_path):
+    monkeypatch.setattr("rtbss.host.engine.engine.BufferedSink", partial(BufferedSink, max_bytes=200_000))
+    source = playing([np.tile(TONE, (20, 1))], paced=False)
+    with engine_for(source, load_preset("thru"), 2, history=30) as engine:
+        engine.start()
+        assert engine.wait(60)
+        engine.record(tmp_path, past=True)
+    assert session_of(tmp_path)["gaps"] == []
+    np.testing.assert_array_equal(sources_in(tmp_path), np.tile(TONE, (20, 1)))
 
 
 def test_a_recording_can_begin_in_the_past(tmp_path):

@@ -152,9 +152,35 @@ def test_a_file_saved_from_a_pipe_is_read_whole_and_quietly(wav, tmp_path, suffi
     assert warnings == ""
 
 
-def test_a_caf_that_sox_piped_is_read_without_its_repeated_headers(wav, tmp_path):
+@pytest.mark.usefixtures("_ffmpeg")
+@pytest.mark.parametrize(
+    ("channels", "writer"),
+    [
+        *((count, "ffmpeg -v error -i in.wav out.ogg") for count in (3, 4, 5, 6, 7, 8)),
+        (6, "ffmpeg -v error -i in.wav out.opus"),
+        (6, "ffmpeg -v error -i in.wav -mapping_family 255 out.opus"),
+        (6, "sox in.wav out.ogg"),
+        (6, "VORBIS"),
+        (6, "OPUS"),
+    ],
+)
+def test_the_channels_of_ogg_come_in_the_order_that_they_went_in(tmp_path, channels, writer):
     require(shutil.which("sox"), "needs sox")
-    (path := tmp_path / "piped.caf").write_bytes(subprocess.check_output(["sox", wav, "-t", "caf", "-"]))
+    hertz = 30 + 10 * np.arange(channels)  # low enough for an LFE channel
+    tones = 0.3 * np.sin(2 * np.pi * np.outer(np.arange(48_000) / 48_000, hertz))
+    soundfile.write(tmp_path / "in.wav", tones, 48_000)
+    if writer.isupper():
+        soundfile.write(tmp_path / "out.ogg", tones, 48_000, writer)
+    else:
+        subprocess.run(writer.split(), cwd=tmp_path, check=True)
+    audio, _ = opened(next(tmp_path.glob("out.*")))
+    assert np.abs(np.fft.rfft(audio, 48_000, axis=0)).argmax(axis=0).tolist() == hertz.tolist()
+
+
+@pytest.mark.parametrize("kind", ["caf", "w64"])
+def test_a_file_that_sox_piped_is_read_without_its_repeated_headers(wav, tmp_path, kind):
+    require(shutil.which("sox"), "needs sox")
+    (path := tmp_path / f"piped.{kind}").write_bytes(subprocess.check_output(["sox", wav, "-t", kind, "-"]))
     np.testing.assert_array_equal(opened(path)[0], AUDIO)
 
 

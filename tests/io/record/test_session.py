@@ -167,3 +167,18 @@ def test_a_file_past_4_gib_opens_whole(tmp_path):
     probe = ["ffprobe", "-v", "error", "-show_entries", "stream=duration_ts", "-of", "csv=p=0"]
     assert int(subprocess.check_output([*probe, path])) == frames
     path.unlink()
+
+
+def test_a_source_that_is_renamed_stays_one_speaker(tmp_path):
+    session, turn = Session(tmp_path, RATE, {}, sources=1), np.zeros((2 * RATE, 1), np.float32)
+    turn[: RATE // 2] = np.random.default_rng(0).uniform(-1, 1, (RATE // 2, 1))
+    for name in ("", "A", "Ann B"):
+        session.details = {"names": [name]}
+        session.write(Block(len(turn), None, turn, activity=np.float32(turn != 0)))
+    session.close()
+    assert (tmp_path / "labels.txt").read_text().splitlines() == [
+        f"{t}.000\t{t}.500\tAnn B" for t in (0, 2, 4)
+    ]
+    assert [line.split()[7] for line in (tmp_path / "activity.rttm").read_text().splitlines()] == [
+        "Ann_B"
+    ] * 3
