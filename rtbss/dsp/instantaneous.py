@@ -59,26 +59,3 @@ class Leveller:
         elsewhere = np.where(shares[self._references, outputs] > 0.5, self._references, shares.argmax(axis=0))
         self._references = np.where(in_first, 0, elsewhere)
         return separating * mixing[self._references, outputs, None]
-
-
-class FadingMatrix:
-    """Applies a matrix to blocks, and glides to a new one over `fade` frames."""
-
-    def __init__(self, matrix: Matrix, fade: int) -> None:
-        self._matrix = self._previous = np.ascontiguousarray(matrix.T, float)
-        self._fade = self._position = fade
-
-    def change(self, matrix: Matrix) -> None:
-        done = min(self._position / self._fade, 1)
-        self._previous = self._previous + done * (self._matrix - self._previous)
-        self._matrix = np.ascontiguousarray(matrix.T, float)
-        self._position = 0
-
-    def apply(self, block: NDArray[np.float32]) -> NDArray[np.float32]:
-        """(frames, channels) to (frames, outputs)."""
-        out = block @ self._matrix
-        if self._position < self._fade:
-            left = 1 - (self._position + np.arange(1, len(block) + 1)[:, None]) / self._fade
-            out += left.clip(0) * (block @ self._previous - out)
-            self._position += len(block)
-        return out.astype(np.float32)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rtbss.dsp.demixing import Demixing
 from rtbss.dsp.instantaneous import Leveller, Matrix, in_previous_order, pulled_apart, whitening
 from rtbss.plugins.bca.contrast import FROM_AFAR, FROM_NEARBY, contrast, maximise
 
@@ -12,7 +13,7 @@ _CLEARLY_BETTER = 1e-3
 
 @dataclass(frozen=True)
 class Model:
-    matrix: Matrix
+    demixing: Demixing
     contrast: float
     convergence: Matrix
 
@@ -46,4 +47,5 @@ class BcaLearner:
         b = b[in_previous_order(b, start, identity)]
         self._matrix = self._leveller.scaled(b @ white, covariance)
         change = 1 - np.einsum("ij,ij->i", b, start) ** 2
-        return Model(self._matrix, value, np.interp(np.log10(change.clip(1e-12)), (-4, -1), (1, 0)))
+        demixing = Demixing.learned(self._matrix, covariance)
+        return Model(demixing, value, np.interp(np.log10(change.clip(1e-12)), (-4, -1), (1, 0)))

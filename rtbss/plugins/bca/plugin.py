@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rtbss.dsp.activity import Activity
-from rtbss.dsp.instantaneous import FadingMatrix
+from rtbss.dsp.demixing import Demixer, Demixing
 from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
 from rtbss.plugins.bca.contrast import outermost
 from rtbss.plugins.bca.learner import BcaLearner, Model
@@ -35,17 +35,16 @@ class Bca(Plugin):
         self.hop = max(16, setup.samplerate // 500)
         self.learn_interval = setup.samplerate * self.outputs // 4
         self.learn_delay = self.learn_interval * 2 // 3
-        first_channel = np.zeros((self.outputs, setup.channels))
-        first_channel[:, 0] = 1
-        self._mixer = FadingMatrix(first_channel, setup.samplerate // 50)
-        self._model = Model(first_channel, 0.0, np.zeros(self.outputs))
+        unseparated = Demixing.unseparated(self.outputs, setup.channels)
+        self._demixer = Demixer(unseparated, setup.samplerate)
+        self._model = Model(unseparated, 0.0, np.zeros(self.outputs))
         self._activity = Activity(self.outputs, setup.samplerate)
         self._learner = BcaLearner(self.outputs)
         self._window = np.zeros((0, setup.channels), np.float32)
         self._relearned = params["relearn"]
 
     def process(self, block: Audio) -> Audio:
-        out = self._mixer.apply(block)
+        out = self._demixer.apply(block)
         self._activity.hear(out)
         return out
 
@@ -63,7 +62,7 @@ class Bca(Plugin):
 
     def adopt(self, model: Model) -> None:
         self._model = model
-        self._mixer.change(model.matrix)
+        self._demixer.change(model.demixing)
 
     def readings(self) -> list[Reading]:
         return [
@@ -83,8 +82,9 @@ class Bca(Plugin):
             extremes = samples[:0]
             for piece in pieces():
                 extremes = np.concatenate([extremes, piece])
-                extremes = extremes[outermost(model.matrix @ extremes.T)]
+                extremes = extremes[outermost(model.demixing.matrix @ extremes.T)]
             samples = np.concatenate([samples, extremes])
             model = self._learner.update(samples, restarts=0) or model
+        demixer = Demixer(model.demixing, self.setup.samplerate)
         for piece in pieces():
-            yield (piece @ model.matrix.T).astype(np.float32)
+            yield demixer.apply_to_long(piece)

@@ -68,25 +68,25 @@ def assign(rule: str, amplitudes: NDArray, steering: NDArray, waves: NDArray) ->
     return to_best_pair(amplitudes, steering) if rule == "pair" else softly(amplitudes, steering, waves)
 
 
-def wiener_filters(powers: NDArray, steering: NDArray) -> NDArray:
+def wiener_filters(powers: NDArray, steering: NDArray, loading: float = _LOADING) -> NDArray:
     """For sources of `powers`, (..., sources): (..., sources, channels), whose outputs mix to the input."""
     powers = powers / powers.sum(axis=-1, keepdims=True).clip(1e-300)
     weighted = steering * powers[..., None, :]
     covariance = weighted @ adjoint(steering)
-    loading = _LOADING * np.einsum("...ii->...", covariance).real[..., None, None] + 1e-30
-    return adjoint(np.linalg.solve(covariance + loading * np.eye(steering.shape[-2]), weighted))
+    diagonal = loading * np.einsum("...ii->...", covariance).real[..., None, None] + 1e-30
+    return adjoint(np.linalg.solve(covariance + diagonal * np.eye(steering.shape[-2]), weighted))
 
 
-def inverted(signals: NDArray, responses: NDArray) -> NDArray:
+def inverted(signals: NDArray, responses: NDArray, loading: float = _LOADING) -> NDArray:
     """(channels, samples) to (sources, samples) by the pseudo-inverse: the left inverse, if there is one.
 
     Filters are inverted in each frequency bin, so `signals` should fade in and out.
     """
     even = np.ones(len(responses))
     if responses.shape[1] == 1:
-        return wiener_filters(even, responses[:, 0].T) @ signals
+        return wiener_filters(even, responses[:, 0].T, loading) @ signals
     size = fft.next_fast_len(2 * max(signals.shape[1], responses.shape[1]), real=True)
-    filters = wiener_filters(even, fft.rfft(responses, size, axis=1).transpose(1, 2, 0))
+    filters = wiener_filters(even, fft.rfft(responses, size, axis=1).transpose(1, 2, 0), loading)
     return fft.irfft(np.einsum("fnm,mf->nf", filters, fft.rfft(signals, size)), size)[:, : signals.shape[1]]
 
 

@@ -10,6 +10,8 @@ from rtbss.plugins.modal.assignment import inverted
 from rtbss.plugins.modal.methods import Array, Method
 
 _INVERTIBLE = 0.02  # the least singular value: below it a left inverse gives mostly noise
+_HEAVY_LOADING = 0.05
+_MAX_GAIN, _EDGE_GAIN = 1.65, 0.1  # of a window's peak: under its taper, and anywhere. Overlaps stay under 2
 
 
 @dataclass(frozen=True)
@@ -82,9 +84,15 @@ class SlidingSeparator:
         if not len(found):
             return np.outer(self._unseparated, window[0] * method.taper)
         responses, rule = mixing.responses[found], _rule_for(mixing, self._rule)
+        gains, tapered = mixing.gains[found, None], window * method.taper
+        separated = gains * (
+            inverted(tapered, responses) if rule == "inverse" else method.separate(window, responses, rule)
+        )
+        # Sound from an unknown direction can only be explained by known sources that are huge and cancel.
+        plausible = np.abs(window).max() * (_MAX_GAIN * method.taper + _EDGE_GAIN) + 1e-300
+        if (np.abs(separated) > plausible).any():
+            separated = gains * inverted(tapered, responses, _HEAVY_LOADING)
+            separated /= (np.abs(separated) / plausible).max(axis=1, keepdims=True).clip(1)
         sources = np.zeros((len(mixing.gains), window.shape[1]))
-        if rule == "inverse":
-            sources[found] = inverted(window * method.taper, responses)
-        else:
-            sources[found] = method.separate(window, responses, rule)
-        return mixing.gains[:, None] * sources
+        sources[found] = separated
+        return sources

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rtbss.dsp.demixing import Demixing
 from rtbss.dsp.instantaneous import Leveller, Matrix, in_previous_order, pulled_apart, unit_rows, whitening
 from rtbss.plugins.sos import contrast
 
@@ -17,7 +18,7 @@ _ACTIVE = 0.01  # of the loudest output's mean power
 
 @dataclass(frozen=True)
 class Model:
-    matrix: Matrix
+    demixing: Demixing
     contrast: float
     convergence: Matrix
     windows: int
@@ -62,7 +63,8 @@ class SosLearner:
         self._matrix = self._leveller.scaled(b @ white, covariance)
         change = 1 - np.einsum("ij,ij->i", b, start) ** 2
         convergence = np.interp(np.log10(change.clip(1e-12)), (-4, -1), (1, 0))
-        return Model(self._matrix, contrast.contrast(b, whitened), convergence, self.windows)
+        demixing = Demixing.learned(self._matrix, covariance)
+        return Model(demixing, contrast.contrast(b, whitened), convergence, self.windows)
 
     def _remembered(self) -> Matrix:
         """The recent windows, and the last ones in which each source sounded, however old."""

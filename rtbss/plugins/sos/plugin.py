@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rtbss.dsp.activity import Activity
-from rtbss.dsp.instantaneous import FadingMatrix
+from rtbss.dsp.demixing import Demixer, Demixing
 from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
 from rtbss.plugins.common import FREEZE, RELEARN, check_channels, check_determined
 from rtbss.plugins.sos.contrast import window_covariances
@@ -43,10 +43,9 @@ class Sos(Plugin):
         self.hop = max(16, setup.samplerate // 500)
         self.learn_interval = setup.samplerate // 4
         self.learn_delay = self.learn_interval // 4
-        first_channel = np.zeros((self.outputs, setup.channels))
-        first_channel[:, 0] = 1
-        self._mixer = FadingMatrix(first_channel, setup.samplerate // 50)
-        self._model = Model(first_channel, 0.0, np.zeros(self.outputs), 0)
+        unseparated = Demixing.unseparated(self.outputs, setup.channels)
+        self._demixer = Demixer(unseparated, setup.samplerate)
+        self._model = Model(unseparated, 0.0, np.zeros(self.outputs), 0)
         self._activity = Activity(self.outputs, setup.samplerate)
         self._learner = self._new_learner()
         self._leftover = np.zeros((0, setup.channels), np.float32)
@@ -58,7 +57,7 @@ class Sos(Plugin):
         return SosLearner(self.setup.channels, self.outputs, self.params["method"], capacity)
 
     def process(self, block: Audio) -> Audio:
-        out = self._mixer.apply(block)
+        out = self._demixer.apply(block)
         self._activity.hear(out)
         return out
 
@@ -79,7 +78,7 @@ class Sos(Plugin):
 
     def adopt(self, model: Model) -> None:
         self._model = model
-        self._mixer.change(model.matrix)
+        self._demixer.change(model.demixing)
         self.learn_interval = self.setup.samplerate // (4 if self._is_young(model.windows) else 2)
 
     def readings(self) -> list[Reading]:
@@ -102,6 +101,7 @@ class Sos(Plugin):
             windows = np.concatenate([windows, fresh[::stride]])
             if len(windows) > _MOST_WINDOWS:  # a long recording is thinned evenly
                 windows, stride = windows[::2], 2 * stride
-        matrix = self._learner.update(windows, _FILE_STEPS).matrix if len(windows) else self._model.matrix
+        model = self._learner.update(windows, _FILE_STEPS) if len(windows) else self._model
+        demixer = Demixer(model.demixing, self.setup.samplerate)
         for start in starts:
-            yield (recording[start : start + step] @ matrix.T).astype(np.float32)
+            yield demixer.apply_to_long(recording[start : start + step])
