@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtbss.dsp.demixing import Demixing
-from rtbss.dsp.instantaneous import Leveller, Matrix, in_previous_order, pulled_apart, whitening
+from rtbss.dsp.instantaneous import Matrix, ScaleRestorer, order_by_correlation, pulled_apart, whitening
 from rtbss.plugins.bca.contrast import FROM_AFAR, FROM_NEARBY, contrast, maximise
 
 _CLEARLY_BETTER = 1e-3
@@ -22,7 +22,7 @@ class BcaLearner:
     def __init__(self, sources: int) -> None:
         self._sources = sources
         self._matrix: Matrix | None = None
-        self._leveller = Leveller(sources)
+        self._restorer = ScaleRestorer(sources)
         self._rng = np.random.default_rng(0)
 
     def update(self, samples: np.ndarray, restarts: int) -> Model | None:
@@ -44,8 +44,8 @@ class BcaLearner:
             rival = maximise(np.linalg.qr(self._rng.standard_normal(b.shape))[0], z, FROM_AFAR)
             if (rival_value := contrast(rival, z)) > value + _CLEARLY_BETTER:
                 b, value = rival, rival_value
-        b = b[in_previous_order(b, start, identity)]
-        self._matrix = self._leveller.scaled(b @ white, covariance)
+        b = b[order_by_correlation(b, start, identity)]
+        self._matrix = self._restorer.restore(b @ white, covariance)
         change = 1 - np.einsum("ij,ij->i", b, start) ** 2
         demixing = Demixing.learned(self._matrix, covariance)
         return Model(demixing, value, np.interp(np.log10(change.clip(1e-12)), (-4, -1), (1, 0)))

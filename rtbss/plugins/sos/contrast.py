@@ -1,4 +1,4 @@
-"""The contrast, and three ways to minimise it.
+"""The contrast, and its minimisation by gradient descent.
 
 W. Gao, R. Togneri and V. Sreeram, "A contrast function and algorithm for blind separation of audio
 signals" (2017). `covariances` is (windows, n, n), of whitened signals; `b`, the separating matrix, is (n, n).
@@ -7,6 +7,9 @@ signals" (2017). `covariances` is (windows, n, n), of whitened signals; `b`, the
 import numpy as np
 
 from rtbss.dsp.instantaneous import Matrix
+from rtbss.plugins.sos.projection import project
+
+_SINGULAR = 1e-6  # a whitened window's least eigenvalue, over its largest
 
 
 def window_covariances(audio: np.ndarray, window: int) -> Matrix:
@@ -23,10 +26,10 @@ def output_powers(b: Matrix, covariances: Matrix) -> Matrix:
     return covariances.reshape(len(covariances), -1) @ (b[:, :, None] * b[:, None, :]).reshape(len(b), -1).T
 
 
-def _weighted_covariances(b: Matrix, covariances: Matrix) -> Matrix:
+def weighted_covariances(b: Matrix, covariances: Matrix) -> Matrix:
     """For each output i, the mean of C[w] / (B_i C[w] B_i^T): (n, n, n)."""
     weights = 1 / (len(covariances) * output_powers(b, covariances))
-    return (weights.T @ covariances.reshape(len(covariances), -1)).reshape(len(b), *b.shape)
+    return (weights.T @ covariances.reshape(len(covariances), -1)).reshape(-1, *covariances.shape[1:])
 
 
 def _variable_part(b: Matrix, covariances: Matrix) -> float:
@@ -44,14 +47,14 @@ def contrast(b: Matrix, covariances: Matrix) -> float:
 
 def gradient(b: Matrix, covariances: Matrix) -> Matrix:
     """Equation 17, averaged over the windows. Its second term is the same for all: the inverse of B^T."""
-    return np.einsum("ij,ijk->ik", b, _weighted_covariances(b, covariances)) - np.linalg.inv(b).T
+    return np.einsum("ij,ijk->ik", b, weighted_covariances(b, covariances)) - np.linalg.inv(b).T
 
 
 def descend(b: Matrix, covariances: Matrix, steps: int) -> Matrix:
-    """Batch gradient descent: table 1, step 3.
+    """Batch gradient descent (table 1, step 3), with a line search in place of equation 19.
 
-    As printed, the step of equation 19 diverges. Here it is the contrast over the *squared* norm of the
-    gradient, at most twice the last step that worked, and halved until the contrast falls.
+    The step is the contrast over the *squared* norm of the gradient, at most twice the last step that
+    worked, and halved until the contrast falls.
     """
     constant, value, step = _constant_part(covariances), _variable_part(b, covariances), np.inf
     for _ in range(steps):
@@ -69,35 +72,31 @@ def descend(b: Matrix, covariances: Matrix, steps: int) -> Matrix:
     return b
 
 
-def solve(b: Matrix, covariances: Matrix, steps: int) -> Matrix:
-    """Minimise equation 14 by iterative projection, which needs no step size and never raises it.
+def descend_as_published(covariances: Matrix, steps: int) -> Matrix:
+    """Table 1, steps 1 to 3: from the identity, without singular windows, by the step of equation 19.
 
-    N. Ono, "Stable and fast update rules for independent vector analysis based on auxiliary function
-    technique" (2011), with the variance of each output in each window as the source model.
+    Each step is as long as the contrast summed over the windows. The rows of B grow, which the contrast
+    ignores, and that is what makes the steps turn them less and less.
     """
-    b = b.copy()
-    identity = np.eye(len(b))
+    powers = np.linalg.eigvalsh(covariances)
+    covariances = covariances[powers[:, 0] > _SINGULAR * powers[:, -1]]
+    b = np.eye(powers.shape[1])
+    if not len(covariances):
+        return b
+    constant = _constant_part(covariances)
     for _ in range(steps):
-        before = b.copy()
-        for row, weighted in enumerate(_weighted_covariances(b, covariances)):
-            direction = np.linalg.solve(b @ weighted, identity[row])
-            b[row] = direction / np.linalg.norm(direction)
-        if np.abs(b - before).max() < 1e-7:
+        slope = gradient(b, covariances)
+        total = len(covariances) * (_variable_part(b, covariances) + constant)
+        b = b - total * slope / (np.linalg.norm(slope) + 1e-300)
+    return b
+
+
+def solve(b: Matrix, covariances: Matrix, steps: int) -> Matrix:
+    """Minimise equation 14 by iterative projection, which needs no step size and never raises it."""
+    knots = b[None].copy()
+    for _ in range(steps):
+        before = knots.copy()
+        project(knots, weighted_covariances(knots[0], covariances), np.ones((1, 1)))
+        if np.abs(knots - before).max() < 1e-7:
             break
-    return b
-
-
-def adapt(b: Matrix, covariances: Matrix, curvature: Matrix, rate: float) -> Matrix:
-    """The adaptive form: one step of equation 17 per window, in time order, and no window is kept.
-
-    The gradient is taken relative to B, and each entry is divided by the running mean of its second
-    derivative, `curvature` (n, n), which is updated in place. A quiet window then cannot throw B far.
-    """
-    for covariance in covariances:
-        b = b / np.linalg.norm(b, axis=1, keepdims=True)
-        outputs = b @ covariance @ b.T
-        powers = np.diag(outputs)
-        curvature += rate * (powers / powers[:, None] - curvature)
-        relative = outputs / powers[:, None] - np.eye(len(b))
-        b = b - 2 * rate * (relative / (curvature + 1)) @ b
-    return b
+    return knots[0]

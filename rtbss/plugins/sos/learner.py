@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtbss.dsp.demixing import Demixing
-from rtbss.dsp.instantaneous import Leveller, Matrix, in_previous_order, pulled_apart, unit_rows, whitening
-from rtbss.plugins.sos import contrast
+from rtbss.dsp.instantaneous import Matrix, OutputTracker
+from rtbss.plugins.sos.batch import LongFit, ShortFit
+from rtbss.plugins.sos.recursive import RecursiveFit
+from rtbss.plugins.sos.selection import Estimator, Selector
 
-# The paper drops windows that are nearly singular. They say the most about a source that is silent in
-# them, so they are kept, with a noise floor that is far below any recording's.
-_NOISE_FLOOR = 1e-10
-_GRADIENT_NOISE_FLOOR = 1e-3  # such windows also make valleys too narrow for plain gradient steps
-_ADAPTIVE_RATE = 0.04
-_ACTIVE = 0.01  # of the loudest output's mean power
+DEFAULT_RATE = 0.5
+_QUICK_SECONDS, _DRIFT_SECONDS = 1.25, 4.0
+_LOOKAHEAD_SECONDS = 0.31  # to the middle of the time for which a model is in use
+_MISFIT_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
@@ -21,58 +21,56 @@ class Model:
     demixing: Demixing
     contrast: float
     convergence: Matrix
-    windows: int
-    """How many it was learned from."""
+    seconds: float
+    """Of sound that has been learned from."""
+    misfit: float
+    """Of the matrices in use, over the last few seconds. See `Trajectory.misfit`."""
 
 
 class SosLearner:
-    def __init__(self, channels: int, sources: int, method: str, capacity: int) -> None:
-        """`capacity` is how many recent windows count, beside those kept for sources that have paused."""
-        self._method = method
-        self._capacity = capacity
-        self._sources = sources
-        self._windows = np.zeros((0, channels, channels))
-        self._matrix: Matrix | None = None
-        self._leveller = Leveller(sources)
-        self._curvature = np.ones((sources, sources))
+    def __init__(self, channels: int, sources: int, method: str, capacity: int, window_seconds: float) -> None:
+        """`capacity` is how many windows a batch method keeps of a mixing that holds still."""
+        self.rate = DEFAULT_RATE
+        """At which the adaptive method forgets, per second."""
+        self.seconds = 0.0
+        self._window_seconds = window_seconds
+        self._outputs = OutputTracker(sources)
+        self._misfit = 0.0
+        self._selector: Selector | None = None
+        self._steady: Estimator
+        if method == "adaptive":
+            self._steady = RecursiveFit(sources, window_seconds, lambda: self.rate, floor=1e-5)
+            quick = RecursiveFit(sources, window_seconds, lambda: 4 * self.rate, floor=1e-3, urgency=4)
+            drifting = RecursiveFit(sources, window_seconds, lambda: 1.6 * self.rate, floor=1e-3, terms=2)
+            self._selector = Selector(self._steady, quick, drifting, window_seconds)
+            return
+        self._steady = LongFit(channels, sources, method, capacity)
+        if method == "solver":
 
-    @property
-    def windows(self) -> int:
-        return len(self._windows)
+            def short_fit(seconds: float, terms: int) -> ShortFit:
+                count = min(max(round(seconds / window_seconds), 2 * terms * sources), capacity)
+                return ShortFit(channels, sources, count, window_seconds, terms)
 
-    def update(self, fresh: Matrix, steps: int) -> Model:
-        """Learn from more windows, (windows, channels, channels), with at most `steps` iterations."""
-        self._windows = windows = np.concatenate([self._remembered(), fresh])
-        covariance = windows.mean(axis=0)
-        white, colour = whitening(covariance, self._sources)
-        whitened = white @ windows @ white.T
-        identity = np.eye(self._sources)
-        floor = _GRADIENT_NOISE_FLOOR if self._method == "gradient" else _NOISE_FLOOR
-        whitened += floor * identity * (1 + np.einsum("wii->w", whitened))[:, None, None]
-        start = identity if self._matrix is None else pulled_apart(self._matrix @ colour, 0.1)
-        if self._method == "solver":
-            b = contrast.solve(start, whitened, steps)
-        elif self._method == "gradient":
-            b = contrast.descend(start, whitened, 10 * steps)
+            rivals = short_fit(_QUICK_SECONDS, 1), short_fit(_DRIFT_SECONDS, 2)
+            self._selector = Selector(self._steady, *rivals, window_seconds)
+
+    def update(self, fresh: Matrix, steps: int, *, track: bool = True) -> Model:
+        """Learn from more windows, (windows, channels, channels), with at most `steps` iterations.
+
+        Without `track`, the mixing is taken to hold still.
+        """
+        if track and self._selector:
+            jumped, best = self._selector.update(fresh, steps), self._selector.best
         else:
-            b = contrast.adapt(start, whitened[-len(fresh) :], self._curvature, _ADAPTIVE_RATE)
-        b = unit_rows(b)
-        if self._matrix is not None:
-            order = in_previous_order(b, start, identity)
-            b, self._curvature = b[order], self._curvature[np.ix_(order, order)]
-        self._matrix = self._leveller.scaled(b @ white, covariance)
-        change = 1 - np.einsum("ij,ij->i", b, start) ** 2
-        convergence = np.interp(np.log10(change.clip(1e-12)), (-4, -1), (1, 0))
-        demixing = Demixing.learned(self._matrix, covariance)
-        return Model(demixing, contrast.contrast(b, whitened), convergence, self.windows)
-
-    def _remembered(self) -> Matrix:
-        """The recent windows, and the last ones in which each source sounded, however old."""
-        if self._matrix is None or len(self._windows) <= self._capacity:
-            return self._windows
-        powers = contrast.output_powers(self._matrix, self._windows)
-        active = powers > _ACTIVE * powers.mean(axis=0).max()
-        later_active = np.cumsum(active[::-1], axis=0)[::-1]
-        keep = (active & (later_active <= self._capacity // 4)).any(axis=1)
-        keep[-self._capacity :] = True
-        return self._windows[keep]
+            jumped, best = False, self._steady
+            best.update(fresh, steps)
+        assert best.trajectory is not None
+        seconds, path, covariance = len(fresh) * self._window_seconds, best.trajectory, best.covariance
+        self.seconds += seconds
+        matrix = self._outputs.update(path.at(_LOOKAHEAD_SECONDS), covariance, seconds, jumped=jumped)
+        times = np.arange(1 - len(fresh), 1) * self._window_seconds
+        misfit = path.misfit(fresh, times, np.trace(covariance) / len(matrix))
+        self._misfit += min(seconds / min(self.seconds, _MISFIT_SECONDS), 1) * (misfit - self._misfit)
+        value = misfit * (len(matrix) - 1) / 2
+        demixing = Demixing.learned(matrix, covariance)
+        return Model(demixing, value, self._outputs.convergence, self.seconds, self._misfit)

@@ -10,12 +10,12 @@ from rtbss.dsp.demixing import Demixer, Demixing
 from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
 from rtbss.plugins.common import FREEZE, RELEARN, check_channels, check_determined
 from rtbss.plugins.sos.contrast import window_covariances
-from rtbss.plugins.sos.learner import Model, SosLearner
+from rtbss.plugins.sos.learner import DEFAULT_RATE, Model, SosLearner
 
 MAX_CHANNELS = 16
 _YOUNG_STEPS, _LIVE_STEPS, _FILE_STEPS = 12, 6, 500
 _YOUNG_SECONDS = 2
-_MOST_WINDOWS = 8192
+_MAX_WINDOWS = 8192
 _WINDOWS_PER_READ = 64
 
 
@@ -26,11 +26,21 @@ class Sos(Plugin):
         Parameter(
             "method",
             "solver",
-            "Minimise the contrast fully, by batch gradient descent, or by one gradient step per window.",
-            choices=("solver", "gradient", "adaptive"),
+            "Minimise the contrast fully, by batch gradient descent, by one gradient step per window, "
+            "or exactly as the paper prints it.",
+            choices=("solver", "gradient", "adaptive", "published"),
         ),
         Parameter("window", 512, "Length of the windows compared.", minimum=64, maximum=8192, unit="frames"),
         Parameter("memory", 8.0, "How much recent sound counts, live.", minimum=1, maximum=60, unit="s"),
+        Parameter(
+            "rate",
+            DEFAULT_RATE,
+            "How fast the adaptive method forgets. Higher follows a change sooner, and lower is more exact.",
+            minimum=0.05,
+            maximum=5,
+            unit="1/s",
+            live=True,
+        ),
         FREEZE,
         RELEARN,
     )
@@ -45,16 +55,16 @@ class Sos(Plugin):
         self.learn_delay = self.learn_interval // 4
         unseparated = Demixing.unseparated(self.outputs, setup.channels)
         self._demixer = Demixer(unseparated, setup.samplerate)
-        self._model = Model(unseparated, 0.0, np.zeros(self.outputs), 0)
+        self._model = Model(unseparated, 0.0, np.zeros(self.outputs), 0.0, 0.0)
         self._activity = Activity(self.outputs, setup.samplerate)
         self._learner = self._new_learner()
         self._leftover = np.zeros((0, setup.channels), np.float32)
         self._relearned = params["relearn"]
 
     def _new_learner(self) -> SosLearner:
-        windows = round(self.params["memory"] * self.setup.samplerate / self.params["window"])
-        capacity = min(max(windows, 4 * self.outputs), _MOST_WINDOWS)
-        return SosLearner(self.setup.channels, self.outputs, self.params["method"], capacity)
+        window_seconds = self.params["window"] / self.setup.samplerate
+        capacity = min(max(round(self.params["memory"] / window_seconds), 4 * self.outputs), _MAX_WINDOWS)
+        return SosLearner(self.setup.channels, self.outputs, self.params["method"], capacity, window_seconds)
 
     def process(self, block: Audio) -> Audio:
         out = self._demixer.apply(block)
@@ -70,16 +80,14 @@ class Sos(Plugin):
         if params["freeze"]:
             return None
         fresh = window_covariances(audio, params["window"])
-        steps = _YOUNG_STEPS if self._is_young(self._learner.windows) else _LIVE_STEPS
+        steps = _YOUNG_STEPS if self._learner.seconds < _YOUNG_SECONDS else _LIVE_STEPS
+        self._learner.rate = params["rate"]
         return self._learner.update(fresh, steps) if len(fresh) else None
-
-    def _is_young(self, windows: int) -> bool:
-        return bool(windows * self.params["window"] < _YOUNG_SECONDS * self.setup.samplerate)
 
     def adopt(self, model: Model) -> None:
         self._model = model
         self._demixer.change(model.demixing)
-        self.learn_interval = self.setup.samplerate // (4 if self._is_young(model.windows) else 2)
+        self.learn_interval = self.setup.samplerate // (4 if model.seconds < _YOUNG_SECONDS else 2)
 
     def readings(self) -> list[Reading]:
         return [
@@ -99,9 +107,10 @@ class Sos(Plugin):
         for start in starts:
             fresh = window_covariances(recording[start : start + step], window)
             windows = np.concatenate([windows, fresh[::stride]])
-            if len(windows) > _MOST_WINDOWS:  # a long recording is thinned evenly
+            if len(windows) > _MAX_WINDOWS:  # a long recording is thinned evenly
                 windows, stride = windows[::2], 2 * stride
-        model = self._learner.update(windows, _FILE_STEPS) if len(windows) else self._model
-        demixer = Demixer(model.demixing, self.setup.samplerate)
+        if len(windows):
+            self._model = self._learner.update(windows, _FILE_STEPS, track=False)
+        demixer = Demixer(self._model.demixing, self.setup.samplerate)
         for start in starts:
             yield demixer.apply_to_long(recording[start : start + step])
