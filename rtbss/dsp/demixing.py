@@ -49,33 +49,47 @@ class Demixing:
         return cls(gains @ directions.T, trials[chosen] / excess[chosen][:, None])
 
 
-@kernel("f8(Array(f4, 2, 'A', readonly=True))")
-def _peak(block: NDArray) -> float:
-    peak = 0.0
-    for frame in range(block.shape[0]):
-        for channel in range(block.shape[1]):
-            peak = max(peak, abs(block[frame, channel]))
-    return peak
+@kernel("UniTuple(f8, 2)(Array(f4, 2, 'A', readonly=True), f8[:, ::1], f8[:, ::1], i8, i8, f4[:, ::1])")
+def _multiply(
+    block: NDArray, matrix: NDArray, previous: NDArray, left: int, crossfade: int, out: NDArray
+) -> tuple[float, float]:
+    """Fill `out`, with `left` frames of a crossfade from `previous` to go. Returns both sides' peaks."""
+    samples = np.empty(block.shape[1])
+    peak_in = peak_out = 0.0
+    for frame in range(len(block)):
+        for channel in range(len(samples)):
+            samples[channel] = block[frame, channel]
+            peak_in = max(peak_in, abs(samples[channel]))
+        for output in range(len(matrix)):
+            value = 0.0
+            for channel in range(len(samples)):
+                value += matrix[output, channel] * samples[channel]
+            if frame + 1 < left:
+                before = 0.0
+                for channel in range(len(samples)):
+                    before += previous[output, channel] * samples[channel]
+                value += (left - frame - 1) / crossfade * (before - value)
+            out[frame, output] = value
+            peak_out = max(peak_out, abs(value))
+    return peak_in, peak_out
 
 
 class _CrossfadedMatrix:
     def __init__(self, matrix: Matrix, crossfade: int) -> None:
-        self._matrix = self._previous = np.ascontiguousarray(matrix.T, float)
-        self._crossfade = self._position = crossfade
+        self._matrix = self._previous = np.ascontiguousarray(matrix, float)
+        self._crossfade, self._left = crossfade, 0
 
     def change(self, matrix: Matrix) -> None:
-        done = min(self._position / self._crossfade, 1)
-        self._previous = self._previous + done * (self._matrix - self._previous)
-        self._matrix = np.ascontiguousarray(matrix.T, float)
-        self._position = 0
+        self._previous = self._matrix + max(self._left, 0) / self._crossfade * (self._previous - self._matrix)
+        self._matrix = np.ascontiguousarray(matrix, float)
+        self._left = self._crossfade
 
-    def apply(self, block: Block) -> Block:
-        out = block @ self._matrix
-        if self._position < self._crossfade:
-            left = 1 - (self._position + np.arange(1, len(block) + 1)[:, None]) / self._crossfade
-            out += left.clip(0) * (block @ self._previous - out)
-            self._position += len(block)
-        return out.astype(np.float32)
+    def apply(self, block: Block) -> tuple[Block, tuple[float, float]]:
+        """The outputs, and the peaks of the input and of the outputs."""
+        out = np.empty((len(block), len(self._matrix)), np.float32)
+        peaks = _multiply(block, self._matrix, self._previous, self._left, self._crossfade, out)
+        self._left -= len(block)
+        return out, peaks
 
 
 class Demixer:
@@ -101,14 +115,15 @@ class Demixer:
         """(frames, channels) to (frames, outputs)."""
         if self._peak_age >= self._peak_frames:
             self._earlier_peak, self._peak, self._peak_age = self._peak, 0.0, 0
-        self._peak = max(self._peak, _peak(block))
+        out, (peak_in, peak_out) = self._exact.apply(block)
         self._peak_age += len(block)
-        out = self._exact.apply(block)
-        if _peak(out) > MAX_GAIN * max(self._peak, self._earlier_peak):
+        if peak_in > self._peak:
+            self._peak = peak_in
+        if peak_out > MAX_GAIN * self._peak and peak_out > MAX_GAIN * self._earlier_peak:
             self._regularised_frames = len(block) + self._hold
         if self._regularised_frames > 0:
             share = ((self._regularised_frames - np.arange(len(block))[:, None]) / self._crossfade).clip(0, 1)
-            out = ((1 - share) * out + share * self._regularised.apply(block)).astype(np.float32)
+            out = ((1 - share) * out + share * self._regularised.apply(block)[0]).astype(np.float32)
             self._regularised_frames -= len(block)
         return out
 

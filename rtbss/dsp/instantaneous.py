@@ -1,6 +1,7 @@
 """What every separator of instantaneous mixtures needs. A separating matrix is (outputs, channels)."""
 
 from collections import deque
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,14 @@ def whitening(covariance: Matrix, count: int) -> tuple[Matrix, Matrix]:
     powers, directions = powers[::-1][:count], directions[:, ::-1][:, :count]
     scales = np.sqrt(np.maximum(powers, _FLOOR * powers[0] + np.finfo(float).tiny))
     return (directions / scales).T, directions * scales
+
+
+def right_inverse(matrix: Matrix) -> Matrix:
+    """The pseudo-inverse. That of a square matrix is several times as quick to find."""
+    if len(matrix) == matrix.shape[1]:
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.inv(matrix)
+    return np.linalg.pinv(matrix)
 
 
 def mixing_matrix(separating: Matrix, covariance: Matrix) -> Matrix:

@@ -4,7 +4,7 @@ from typing import Self
 
 import numpy as np
 
-from rtbss.dsp.instantaneous import Matrix, pulled_apart, whitening
+from rtbss.dsp.instantaneous import Matrix, pulled_apart, right_inverse, whitening
 from rtbss.plugins.sos import contrast
 from rtbss.plugins.sos.trajectory import Trajectory, principal_axes
 
@@ -15,6 +15,7 @@ _GRADIENT_NOISE_FLOOR = 1e-3  # such windows also make valleys too narrow for pl
 _TRACKING_FLOOR = 1e-3
 _ACTIVE = 0.01  # of the loudest output's mean power
 _GRADIENT_STEPS, _PUBLISHED_STEPS = 10, 20  # for each step of the solver
+_MAX_TRACKING_STEPS = 6
 _VELOCITY_RIDGE = 0.01  # square seconds
 
 
@@ -55,7 +56,7 @@ class LongFit:
         if self.trajectory is None or len(self.windows) <= self._capacity:
             return self.windows
         separating = self.trajectory.now
-        powers = contrast.output_powers(separating, self.windows) * (np.linalg.pinv(separating) ** 2).sum(0)
+        powers = contrast.output_powers(separating, self.windows) * (right_inverse(separating) ** 2).sum(0)
         active = powers > _ACTIVE * powers.mean(axis=0).max()
         later_active = np.cumsum(active[::-1], axis=0)[::-1]
         keep = (active & (later_active <= self._capacity // 4)).any(axis=1)
@@ -90,7 +91,7 @@ class ShortFit:
             twice_timed = times[:, None, None] * timed + _VELOCITY_RIDGE * windows
             windows = np.block([[windows, timed], [timed, twice_timed]])
         middle, spread = times.mean(), times.std()
-        for _ in range(steps):
+        for _ in range(min(steps, _MAX_TRACKING_STEPS) // self._terms):
             path = path.projected(contrast.weighted_covariances(path.rows, windows), middle, spread)
         self.trajectory = path @ axes.T
 

@@ -5,11 +5,14 @@ signals" (2017). `covariances` is (windows, n, n), of whitened signals; `b`, the
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
+from rtbss.dsp.compiled import kernel
 from rtbss.dsp.instantaneous import Matrix
 from rtbss.plugins.sos.projection import project
 
 _SINGULAR = 1e-6  # a whitened window's least eigenvalue, over its largest
+_RESOLUTION, _TINY = 1e-12, 1e-200
 
 
 def window_covariances(audio: np.ndarray, window: int) -> Matrix:
@@ -43,6 +46,39 @@ def _constant_part(covariances: Matrix) -> float:
 def contrast(b: Matrix, covariances: Matrix) -> float:
     """Equation 14, per window. It is zero when the outputs are uncorrelated in every window."""
     return _variable_part(b, covariances) + _constant_part(covariances)
+
+
+@kernel("f8(f8[:, :, ::1], f8[:, :, ::1], f8)")
+def mean_misfit(separating: NDArray, covariances: NDArray, floor: float) -> float:
+    """Twice the contrast for each output but one, with the power `floor` added to every output.
+
+    `separating` is (windows, outputs, channels), or (1, outputs, channels) for all windows alike.
+    """
+    count, channels = separating.shape[1:]
+    lower, half, total = np.empty((count, count)), np.empty(channels), 0.0
+    for window in range(len(covariances)):
+        b, covariance = separating[window % len(separating)], covariances[window]
+        for i in range(count):
+            rounding = _TINY
+            for k in range(channels):
+                value = 0.0
+                for m in range(channels):
+                    value += covariance[k, m] * b[i, m]
+                half[k] = value
+                rounding += _RESOLUTION * covariance[k, k] * b[i, k] ** 2
+            for j in range(i + 1):  # a row of the Cholesky factor of B C[w] B^T
+                value = 0.0
+                for k in range(channels):
+                    value += half[k] * b[j, k]
+                rest = value
+                for k in range(j):
+                    rest -= lower[i, k] * lower[j, k]
+                if j < i:
+                    lower[i, j] = rest / lower[j, j]
+                else:
+                    lower[i, i] = np.sqrt(max(rest, 0.0) + floor + rounding)
+                    total += np.log((max(value, 0.0) + floor + rounding) / lower[i, i] ** 2)
+    return total / (len(covariances) * max(count - 1, 1))
 
 
 def gradient(b: Matrix, covariances: Matrix) -> Matrix:
@@ -93,10 +129,10 @@ def descend_as_published(covariances: Matrix, steps: int) -> Matrix:
 
 def solve(b: Matrix, covariances: Matrix, steps: int) -> Matrix:
     """Minimise equation 14 by iterative projection, which needs no step size and never raises it."""
-    knots = b[None].copy()
+    b = b.copy()
     for _ in range(steps):
-        before = knots.copy()
-        project(knots, weighted_covariances(knots[0], covariances), np.ones((1, 1)))
-        if np.abs(knots - before).max() < 1e-7:
+        before = b.copy()
+        project(b[None], weighted_covariances(b, covariances), 0.0, 0.0)
+        if np.abs(b - before).max() < 1e-7:
             break
-    return knots[0]
+    return b

@@ -28,7 +28,9 @@ class Model:
 
 
 class SosLearner:
-    def __init__(self, channels: int, sources: int, method: str, capacity: int, window_seconds: float) -> None:
+    def __init__(
+        self, channels: int, sources: int, method: str, capacity: int, window_seconds: float
+    ) -> None:
         """`capacity` is how many windows a batch method keeps of a mixing that holds still."""
         self.rate = DEFAULT_RATE
         """At which the adaptive method forgets, per second."""

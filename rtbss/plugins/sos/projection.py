@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from rtbss.dsp.compiled import kernel
 
+_MIN_SPREAD = 0.01  # seconds
+
 
 @kernel("void(f8[:, ::1], f8[::1])")
 def _solve_in_place(matrix: NDArray, vector: NDArray) -> None:
@@ -33,29 +35,38 @@ def _solve_in_place(matrix: NDArray, vector: NDArray) -> None:
         vector[row] /= matrix[row, row]
 
 
-@kernel("void(f8[:, :, ::1], f8[:, :, ::1], f8[:, ::1])")
-def project(knots: NDArray, weighted: NDArray, basis: NDArray) -> None:
-    """Update each row of `knots`, (terms, n, n), in place and in turn, and leave it at unit length.
+@kernel("void(f8[:, :, ::1], f8[:, :, ::1], f8, f8)")
+def project(coefficients: NDArray, weighted: NDArray, mean_time: float, spread: float) -> None:
+    """Update each row of the matrix in turn, in place, and leave it at unit length.
 
-    A row is a polynomial in time with that many terms, given by its values at as many moments, the knots.
-    `basis`, (knots, terms), has the powers of those moments. `weighted`, (n, terms * n, terms * n), has
-    for each row the covariance of the input times each power of time, weighted by 1 / that output's power.
+    `coefficients`, (terms, n, n), has the matrix and, with two terms, its change in a second. `weighted`,
+    (n, terms * n, terms * n), has for each row the covariance of the input times each power of time,
+    weighted by 1 / that output's power. The determinant of a moving matrix is taken at two moments, the
+    knots, which lie the `spread` of the windows' times before and after their mean.
     """
-    terms, n, _ = knots.shape
+    terms, n, _ = coefficients.shape
+    spread = max(spread, _MIN_SPREAD)
+    matrix, column = np.empty((n, n)), np.empty(n)
     for row in range(n):
-        coefficients = np.zeros(terms * n)
+        solution = np.zeros(terms * n)
         for knot in range(terms):
-            column = np.zeros(n)  # of the mixing matrix
-            column[row] = 1
-            _solve_in_place(knots[knot].copy(), column)
-            for index in range(terms * n):
-                coefficients[index] += basis[knot, index // n] * column[index % n]
-        _solve_in_place(weighted[row].copy(), coefficients)
+            time = (terms - 1) * (mean_time + (2 * knot - 1) * spread)
+            for i in range(n):
+                column[i] = i == row
+                for j in range(n):
+                    matrix[i, j] = coefficients[0, i, j] + time * coefficients[-1, i, j]
+            _solve_in_place(matrix, column)  # which is then that of the mixing matrix
+            for i in range(n):
+                solution[i] += column[i]
+                solution[i - n] += time * column[i]
+        _solve_in_place(weighted[row].copy(), solution)
         for knot in range(terms):
-            values, energy = np.zeros(n), 0.0
-            for index in range(terms * n):
-                values[index % n] += basis[knot, index // n] * coefficients[index]
-            for index in range(n):
-                energy += values[index] ** 2
-            for index in range(n):
-                knots[knot, row, index] = values[index] / np.sqrt(energy)
+            time, energy = (terms - 1) * (mean_time + (2 * knot - 1) * spread), 0.0
+            for i in range(n):
+                column[i] = solution[i] + time * solution[i - n]
+                energy += column[i] ** 2
+            for i in range(n):
+                coefficients[knot, row, i] = column[i] / np.sqrt(energy)
+        for i in range(n * (terms - 1)):
+            coefficients[1, row, i] = (coefficients[1, row, i] - coefficients[0, row, i]) / (2 * spread)
+            coefficients[0, row, i] -= (mean_time - spread) * coefficients[1, row, i]

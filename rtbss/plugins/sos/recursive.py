@@ -9,9 +9,12 @@ from collections.abc import Callable
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
+from rtbss.dsp.compiled import kernel
 from rtbss.dsp.instantaneous import Matrix
-from rtbss.plugins.sos import contrast
+from rtbss.plugins.sos.contrast import mean_misfit, weighted_covariances
+from rtbss.plugins.sos.projection import project
 from rtbss.plugins.sos.trajectory import Trajectory, principal_axes
 
 _STEP_SECONDS = 0.032  # shorter windows share a step, so that the cost does not grow with the sample rate
@@ -58,10 +61,13 @@ class RecursiveFit:
         self.covariance = latest if self.trajectory is None else latest + kept * (self.covariance - latest)
         path = self._in_present_axes()
         floor = self._floor * np.trace(self.covariance) / self._sources
-        count = min(max(round(seconds / _STEP_SECONDS), 1), len(fresh))
-        for windows in np.array_split(self._axes.T @ fresh @ self._axes, count):
-            path = self._step(path, windows + path.source_floor(0.0, floor))
-        self.trajectory = path @ self._axes.T
+        windows = self._axes.T @ fresh @ self._axes + path.source_floor(0.0, floor)
+        coefficients = path.coefficients.copy()
+        state = coefficients, self._curvature, self._time_moments
+        self._misfit = _adapt(
+            *state, windows, self._window_seconds, self._rate(), self._urgency, self._misfit
+        )
+        self.trajectory = Trajectory(coefficients @ self._axes.T)
 
     def restart_from(self, other: Self, steps: int) -> None:
         count, terms = self._sources, self._terms
@@ -77,38 +83,87 @@ class RecursiveFit:
         before, self._axes = self._axes, principal_axes(self.covariance, self._sources)
         path = self.trajectory and self.trajectory @ self._axes
         if path is not None and path.is_usable():
-            turn = np.kron(np.eye(self._terms), self._axes.T @ before)
-            self._curvature = turn @ self._curvature @ turn.T
+            if len(before) > self._sources:
+                turn = np.kron(np.eye(self._terms), self._axes.T @ before)
+                self._curvature = turn @ self._curvature @ turn.T
             return path
         path = Trajectory.whitening(self.covariance, self._sources, self._terms) @ self._axes
         floor = path.source_floor(0.0, self._floor * np.trace(self.covariance) / self._sources)
         mean = self._axes.T @ self.covariance @ self._axes + floor
         self._misfit, self._time_moments = 1.0, _START_WEIGHT * np.eye(2)
         self._curvature = np.kron(
-            _START_WEIGHT * np.eye(self._terms), contrast.weighted_covariances(path.now, mean[None])
+            _START_WEIGHT * np.eye(self._terms), weighted_covariances(path.now, mean[None])
         )
         return path
 
-    def _step(self, path: Trajectory, windows: Matrix) -> Trajectory:
-        count, seconds = self._sources, len(windows) * self._window_seconds
-        if self._urgency:
-            misfit = 2 * contrast.contrast(path.now, windows) / max(count - 1, 1)
-            self._misfit = misfit + np.exp(-seconds / _MISFIT_SECONDS) * (self._misfit - misfit)
-        share = min(-np.expm1(-seconds * self._rate() * (1 + self._urgency * self._misfit**2)), _MAX_FORGETTING)
-        ageing = np.array([[1, 0], [-seconds, 1]])
-        moments = self._time_moments = (1 - share) * ageing @ self._time_moments @ ageing.T
-        moments[0, 0] += share
-        curvature, path = self._curvature, path.advanced(seconds)
-        curvature *= 1 - share
-        latest = share * contrast.weighted_covariances(path.now, windows)
-        if self._terms == 2:
-            curvature[:, count:] -= seconds * curvature[:, :count]
-            curvature[:, :, count:] -= seconds * curvature[:, :, :count]
-            curvature[:, count:, count:] += _VELOCITY_RIDGE * latest
-        curvature[:, :count, :count] += latest
-        mean_time, mean_square = moments[1] / moments[0, 0]
-        path = path.projected(curvature, mean_time, max(mean_square - mean_time**2, 0) ** 0.5)
+
+@kernel("void(f8[:, ::1], f8[:, :, ::1], f8[:, :, ::1], f8)")
+def _add_curvature(b: NDArray, curvature: NDArray, windows: NDArray, share: float) -> None:
+    """Add that `share` of the mean of C[w] / (B_i C[w] B_i^T) to each V_i, for windows at time 0."""
+    n = len(b)
+    for window in windows:
+        for row in range(n):
+            power = 0.0
+            for i in range(n):
+                for j in range(n):
+                    power += b[row, i] * window[i, j] * b[row, j]
+            weight = share / (len(windows) * power)
+            for first in range(0, curvature.shape[1], n):
+                for i in range(n):
+                    for j in range(n):
+                        curvature[row, first + i, first + j] += weight * window[i, j]
+                weight *= _VELOCITY_RIDGE
+
+
+@kernel("void(f8[:, ::1], i8, f8, f8)")
+def _age(moments: NDArray, n: int, seconds: float, kept: float) -> None:
+    """Fade a mean of (x, t x) times its transpose, where x has `n` entries, and move its time 0 on."""
+    size = len(moments)
+    for i in range(size - 1, -1, -1):
+        for j in range(size):
+            moments[i, j] = kept * (moments[i, j] - (seconds * moments[i - n, j] if i >= n else 0.0))
+        for j in range(n, size):
+            moments[i, j] -= seconds * moments[i, j - n]
+
+
+@kernel("f8(f8[:, :, ::1], f8[:, :, ::1], f8[:, ::1], f8[:, :, ::1], f8, f8, f8, f8)")
+def _adapt(
+    coefficients: NDArray,
+    curvature: NDArray,
+    time_moments: NDArray,
+    windows: NDArray,
+    window_seconds: float,
+    rate: float,
+    urgency: float,
+    misfit: float,
+) -> float:
+    """Step through the `windows`, changing the first three arguments in place. Returns the new `misfit`."""
+    terms, n, _ = coefficients.shape
+    stride = max(round(_STEP_SECONDS / window_seconds), 1)
+    for start in range(0, len(windows), stride):
+        latest = windows[start : start + stride]
+        seconds = len(latest) * window_seconds
+        if urgency:
+            now = mean_misfit(coefficients[:1], latest, 0.0)
+            misfit = now + np.exp(-seconds / _MISFIT_SECONDS) * (misfit - now)
+        share = min(1 - np.exp(-seconds * rate * (1 + urgency * misfit**2)), _MAX_FORGETTING)
+        _age(time_moments, 1, seconds, 1 - share)
+        time_moments[0, 0] += share
+        for row in range(n):
+            _age(curvature[row], n, seconds, 1 - share)
+            for i in range(n * (terms - 1)):
+                coefficients[0, row, i] += seconds * coefficients[1, row, i]
+        _add_curvature(coefficients[0], curvature, latest, share)
+        weight = time_moments[0, 0]
+        mean_time = time_moments[1, 0] / weight
+        project(coefficients, curvature, mean_time, max(time_moments[1, 1] / weight - mean_time**2, 0) ** 0.5)
         # The past keeps its weight against the next window, however the step has changed the outputs' powers.
-        rows = path.rows
-        curvature *= moments[0, 0] / (rows[:, None] @ curvature @ rows[:, :, None])
-        return path
+        for row in range(n):
+            b, power = coefficients[:, row].flatten(), 0.0
+            for i in range(terms * n):
+                for j in range(terms * n):
+                    power += b[i] * curvature[row, i, j] * b[j]
+            for i in range(terms * n):
+                for j in range(terms * n):
+                    curvature[row, i, j] *= weight / power
+    return misfit

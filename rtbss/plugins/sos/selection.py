@@ -30,7 +30,9 @@ class Estimator(Protocol):
 
 
 class Selector:
-    def __init__(self, steady: Estimator, quick: Estimator, drifting: Estimator, window_seconds: float) -> None:
+    def __init__(
+        self, steady: Estimator, quick: Estimator, drifting: Estimator, window_seconds: float
+    ) -> None:
         self._estimators = steady, quick, drifting
         self._window_seconds = window_seconds
         self._scores = np.zeros(3)

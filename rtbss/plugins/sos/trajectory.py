@@ -1,16 +1,17 @@
 """A separating matrix as a function of time. Times are in seconds, and 0 is that of the newest window."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from rtbss.dsp.instantaneous import Matrix, unit_rows, whitening
+from rtbss.dsp.instantaneous import Matrix, right_inverse, unit_rows, whitening
+from rtbss.plugins.sos.contrast import mean_misfit
 from rtbss.plugins.sos.projection import project
 
 _AUDIBLE = 1e-3  # of the mean power: cross-talk under this is no reason to prefer another matrix
-_RESOLUTION = 1e-12
-_MIN_SPREAD = 0.01  # seconds between the knots and their middle
+_WHITE_SHARE = 1e-8  # of the floor, so that no window is singular
 
 
 @dataclass(frozen=True)
@@ -56,16 +57,9 @@ class Trajectory:
 
     def projected(self, weighted: Matrix, mean_time: float, spread: float) -> Self:
         """After one sweep of `project`, for windows whose times have that mean and standard deviation."""
-        spread = max(spread, _MIN_SPREAD)
-        basis = np.ascontiguousarray(
-            np.array([[1, mean_time - spread], [1, mean_time + spread]])[: self.terms, : self.terms]
-        )
-        knots = (basis @ self.coefficients.reshape(self.terms, -1)).reshape(self.coefficients.shape)
-        project(knots, weighted, basis)
-        if self.terms == 2:
-            knots[1] = (knots[1] - knots[0]) / (2 * spread)
-            knots[0] -= (mean_time - spread) * knots[1]
-        return type(self)(knots)
+        coefficients = self.coefficients.copy()
+        project(coefficients, weighted, mean_time, spread)
+        return type(self)(coefficients)
 
     def source_floor(self, times: Matrix | float, power: float) -> Matrix:
         """The covariance, (..., n, n), of a faint noise of that `power` from each source that it separates.
@@ -75,19 +69,20 @@ class Trajectory:
         """
         mixing = np.linalg.inv(self.at(times))
         mixing /= np.linalg.norm(mixing, axis=-2, keepdims=True)
-        return power * (mixing @ mixing.swapaxes(-1, -2) + 1e4 * _RESOLUTION * np.eye(len(self.now)))
+        return power * (mixing @ mixing.swapaxes(-1, -2) + _WHITE_SHARE * np.eye(len(self.now)))
 
     def misfit(self, windows: Matrix, times: Matrix | float, power: float) -> float:
         """The contrast of the audible part of its outputs, for each output but one. It is 0 at best.
 
         `windows` is (windows, channels, channels), and `power` a source's mean power of late.
         """
-        count = len(self.now)
-        separating = self.at(times) * np.linalg.norm(np.linalg.pinv(self.now), axis=0)[:, None]
-        outputs = separating @ windows @ separating.swapaxes(-1, -2)
-        powers = np.einsum("wii->wi", outputs)
-        powers += _AUDIBLE * power + _RESOLUTION * powers.sum(axis=1, keepdims=True)
-        return float((np.log(powers).sum(axis=1) - np.linalg.slogdet(outputs)[1]).mean() / max(count - 1, 1))
+        separating = (self.at(times) * self._gains).reshape(-1, *self.now.shape)
+        return mean_misfit(np.ascontiguousarray(separating), windows, _AUDIBLE * power)
+
+    @cached_property
+    def _gains(self) -> Matrix:
+        """(outputs, 1): from each output to its source's level over all channels."""
+        return np.linalg.norm(right_inverse(self.now), axis=0)[:, None]
 
 
 def principal_axes(covariance: Matrix, count: int) -> Matrix:
