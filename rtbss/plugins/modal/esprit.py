@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft, linalg
+from scipy import fft
+from scipy.sparse.linalg import LinearOperator, eigsh
 
 from rtbss.plugins.modal.order import description_length_order
 
@@ -18,7 +19,8 @@ Complex = NDArray[np.complex128]
 _DENSE_ROWS = 600
 _LONG_WINDOW_POLES = 256
 _SPARE_VECTORS = 16
-_POWER_STEPS = 3
+_TOLERANCE = 1e-6
+_SHIFT = 1e-7  # the tolerance is relative, so an eigenvalue of zero would never meet it
 _SMALLEST_POLE = 1e-3
 _STRAY = 0.03
 _LOUDNESS = 0.25  # a loud mode is surer, but a quiet source must not be outvoted
@@ -48,7 +50,8 @@ def find_poles(signals: NDArray, rows: int, order: int | None = None) -> Complex
     most = min(order or rows * 3 // 4, rows - 1)
     if rows > _DENSE_ROWS:
         most = min(order or _LONG_WINDOW_POLES, most)
-        powers, basis = _leading_subspace(signals, rows, min(most + _SPARE_VECTORS, rows))
+    if rows > max(_DENSE_ROWS, 4 * most):
+        powers, basis = leading_subspace(signals, rows, most + _SPARE_VECTORS)
     else:
         powers, basis = _whole_subspace(signals, rows)
     snapshots = signals.shape[-2] * (signals.shape[-1] - rows + 1)
@@ -104,17 +107,24 @@ def _whole_subspace(signals: NDArray, rows: int) -> tuple[NDArray, NDArray]:
     return powers[..., ::-1], basis[..., ::-1]
 
 
-def _leading_subspace(signals: NDArray, rows: int, count: int) -> tuple[NDArray, NDArray]:
-    """For one long, real problem: orthogonal iteration, where a Hankel product is a correlation."""
+def leading_subspace(signals: NDArray, rows: int, count: int) -> tuple[NDArray, NDArray]:
+    """The `count` largest squared singular values of the Hankel matrix, and its left vectors, (rows, count).
+
+    It is for one long, real problem. Lanczos iteration runs until they have converged, and never forms the
+    matrix, since a product with it is a correlation.
+    """
     samples = signals.shape[1]
+    scale = np.linalg.norm(signals) * np.sqrt(rows)
+    if not scale:
+        return np.zeros(count), np.eye(rows, count)
     size = fft.next_fast_len(samples, real=True)
-    spectra = fft.rfft(signals, size)
-    image = np.random.default_rng(0).standard_normal((count, rows))
-    for _ in range(_POWER_STEPS):
-        basis = linalg.qr(image.T, mode="economic")[0]
-        probes = fft.rfft(basis.T, size).conj()
-        halves = (fft.irfft(spectrum * probes, size)[:, : samples - rows + 1] for spectrum in spectra)
-        total = sum(s * fft.rfft(half, size).conj() for s, half in zip(spectra, halves, strict=True))
-        image = fft.irfft(total, size)[:, :rows]
-    powers, rotation = np.linalg.eigh(image @ basis)
-    return powers[::-1], basis @ rotation[:, ::-1]
+    spectra = fft.rfft(signals / scale, size)
+
+    def product(vector: NDArray) -> NDArray:
+        half = fft.irfft(spectra * fft.rfft(vector, size).conj(), size)[:, : samples - rows + 1]
+        return fft.irfft((spectra * fft.rfft(half, size).conj()).sum(axis=0), size)[:rows] + _SHIFT * vector
+
+    start = np.random.default_rng(0).standard_normal(rows)
+    powers, basis = eigsh(LinearOperator((rows, rows), product, dtype=float), count, v0=start, tol=_TOLERANCE)
+    order = np.argsort(-powers)
+    return (powers[order] - _SHIFT).clip(0) * scale**2, basis[:, order]

@@ -9,7 +9,7 @@ from rtbss.plugins.modal.methods import Array, Method
 from rtbss.plugins.modal.sliding import Mixing
 from rtbss.plugins.modal.tracker import Tracker
 
-_LIVE_GUESSES = 1200
+_LIVE_GUESSES, _RECENT_GUESSES = 1200, 400  # 4.8 and 1.6 s of the subband method's
 _FILE_GUESSES = 2400
 
 
@@ -31,7 +31,8 @@ class ModalLearner:
         if not self._gather(windows, self._method.guesses):
             return None
         self._vectors, self._weights = self._vectors[-_LIVE_GUESSES:], self._weights[-_LIVE_GUESSES:]
-        return Model(self._tracker.update(self._vectors, self._weights), self._tracker.convergence)
+        mixing = self._tracker.update(self._vectors, self._weights, _RECENT_GUESSES)
+        return Model(mixing, self._tracker.convergence)
 
     def fit_once(self, windows: Iterable[Array], count: int) -> Mixing | None:
         """The mixing of these `count` windows. None for silence."""
@@ -39,7 +40,7 @@ class ModalLearner:
             return None
         # Keeping the heaviest would lose a quiet source, and a fixed stride would follow their order.
         chosen = np.random.default_rng(0).permutation(len(self._weights))[:_FILE_GUESSES]
-        return self._tracker.update(self._vectors[chosen], self._weights[chosen])
+        return self._tracker.update(self._vectors[chosen], self._weights[chosen], len(chosen))
 
     def _gather(self, windows: Iterable[Array], count: int) -> bool:
         fresh = [_heaviest(*self._method.evidence(window), count) for window in windows]

@@ -54,27 +54,32 @@ class _Modal(Plugin):
         if 0 < params["window"] < _SHORTEST_MS:
             raise ValueError(f"a window of {params['window']} ms is too short. Give {_SHORTEST_MS} or more.")
         self._method = method = self._new_method()
+        self._finder = self._new_direction_finder()
         self.hop = method.hop
         self.latency = method.size - method.hop
         self.learn_interval = max(round(_LESSON_SECONDS * setup.samplerate / self.hop), 2) * self.hop
-        self.learn_delay = self.learn_interval // 4 if isinstance(method, Subbands) else None
+        self.learn_delay = self.learn_interval // 4 if isinstance(self._finder, Subbands) else None
         shares = np.full(self.outputs, 1 / self.outputs) if setup.sources else np.eye(self.outputs)[0]
         self._separator = SlidingSeparator(method, params["assignment"], setup.channels, shares)
         nothing = np.zeros(self.outputs)
         self._model = Model(Mixing(np.zeros((self.outputs, method.taps, setup.channels)), nothing), nothing)
         self._activity = Activity(self.outputs, setup.samplerate)
-        self._lesson_windows = Windows(*method.study, setup.channels)
+        self._lesson_windows = Windows(*self._finder.study, setup.channels)
         self._learner = self._new_learner()
         self._relearned = params["relearn"]
 
     def _new_method(self) -> Method:
         raise NotImplementedError
 
+    def _new_direction_finder(self) -> Method:
+        """The method whose modes give the directions of the sources."""
+        return self._method
+
     def _window_size(self, default_ms: float) -> int:
         return round((self.params["window"] or default_ms) * self.setup.samplerate / 1000)
 
     def _new_learner(self) -> ModalLearner:
-        return ModalLearner(self._method, self.setup.channels, self.outputs, self.setup.sources is None)
+        return ModalLearner(self._finder, self.setup.channels, self.outputs, self.setup.sources is None)
 
     def process(self, block: Audio) -> Audio:
         out = self._separator.push(block, self._model.mixing)
@@ -87,7 +92,7 @@ class _Modal(Plugin):
             self._relearned, self._learner = params["relearn"], self._new_learner()
         windows = self._lesson_windows.push(audio)
         # A late learner skips to the present, or a slow method would fall further and further behind.
-        newest = windows[-2 * self.learn_interval // self._method.study[1] - 1 :]
+        newest = windows[-2 * self.learn_interval // self._finder.study[1] - 1 :]
         return None if params["freeze"] else self._learner.update(newest)
 
     def adopt(self, model: Model) -> None:
@@ -106,8 +111,8 @@ class _Modal(Plugin):
         ]
 
     def render(self, recording: Recording) -> Iterator[Audio]:
-        length, (size, hop) = len(recording), self._method.study
-        most = _FILE_GUESSES // self._method.guesses
+        length, (size, hop) = len(recording), self._finder.study
+        most = _FILE_GUESSES // self._finder.guesses
         starts = range(0, max(length - size, 0) + 1, max(hop // 2, length // most))
         windows = (_window_at(recording, start, size) for start in starts)
         mixing = self._learner.fit_once(windows, len(starts)) or self._model.mixing
@@ -172,7 +177,22 @@ class Esprit(_Modal):
 class Emd(_Modal):
     """Separates a panned mix with more sources than channels, by empirical mode decomposition."""
 
-    parameters = _COMMON
+    parameters = (
+        *_COMMON,
+        Parameter(
+            "directions",
+            "esprit",
+            "Find the sources' directions as esprit does, or from the empirical modes as the paper does, "
+            "which often misses one.",
+            choices=("esprit", "modes"),
+        ),
+    )
+
+    def _new_direction_finder(self) -> Method:
+        # An empirical mode spans about an octave and holds several sources, so it points between them.
+        if self.params["directions"] == "modes":
+            return self._method
+        return Subbands(round(_SUBBAND_MS * self.setup.samplerate / 1000))
 
     def _new_method(self) -> Method:
         return PerSensor(self._window_size(_FULL_BAND_MS), empirical_modes)

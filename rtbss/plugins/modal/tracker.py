@@ -12,12 +12,13 @@ _CLEAR_CONTRAST = 2.2
 _CLEAR_SUPPORT = 8.0
 _SAME_SOURCE = 2.5  # widths
 _TAKEOVER = 1.3
-_LESSONS_TO_SETTLE = 6
+_GONE, _NEW = 0.03, 0.85  # of a cluster's weight, the share in the recent guesses
+_UPDATES_TO_SETTLE = 6
 _ABSENT, _PRESENT = 0.02, 0.06  # of a source's level in its loudest channel
 
 
 class Tracker:
-    """A source that has been clear for some lessons is settled: it holds its output through any pause,
+    """A source that has been clear for some updates is settled: it holds its output through any pause,
     and gives it up only to a clear newcomer for whom there is no other."""
 
     def __init__(self, outputs: int, taps: int, channels: int, width: float, counting: bool) -> None:
@@ -25,55 +26,64 @@ class Tracker:
         self._width = width
         self._counting = counting
         self._centres = np.zeros((outputs, taps * channels))
-        self._clear_lessons = np.zeros(outputs)
-        self._missed_lessons = np.zeros(outputs)
+        self._clear_updates = np.zeros(outputs)
+        self._missed_updates = np.zeros(outputs)
         self._references = np.zeros(outputs, np.intp)
         self._strongest = 0.0
         self.convergence = np.zeros(outputs)
 
-    def update(self, vectors: Array, weights: Array) -> Mixing:
-        """Take all the recent guesses, (guesses, taps * channels), and their weights."""
+    def update(self, vectors: Array, weights: Array, recent: int) -> Mixing:
+        """Take the guesses that count, (guesses, taps * channels), and their weights.
+
+        The last `recent` of them tell which sources still sound.
+        """
         before = self._centres.copy()
         clusters = find_clusters(vectors, weights, self._width, len(before) + 4)
         self._strongest = max(self._strongest, clusters.strengths[0])
         clear = _are_clear(clusters, self._strongest)
+        near = weights * (squared_sines(clusters.centres, vectors) < self._width**2)
+        recent_shares = near[:, -recent:].sum(axis=1) / near.sum(axis=1).clip(1e-300)
+        # A source that has just been panned elsewhere is strong in the old guesses, and gone from the new.
+        gone = recent_shares < _GONE
         held = np.zeros(len(before))
         newcomers = []
-        self._missed_lessons += 1
+        self._missed_updates += 1
         for index in np.flatnonzero(clear | (not self._counting)):
             distances = squared_sines(before, clusters.centres[index])
             output = int(distances.argmin())
             if distances[output] > (_SAME_SOURCE * self._width) ** 2:
-                newcomers.append(index)
+                newcomers += [] if gone[index] else [index]
             elif not held[output]:
-                held[output] = clusters.strengths[index]
+                held[output] = 0 if gone[index] and self._settled()[output] else clusters.strengths[index]
                 if clear[index] or not self._settled()[output]:
                     self._follow(output, clusters.centres[index], clear[index])
         if self._counting:
             self._centres[(held == 0) & ~self._settled()] = 0
         for index in newcomers:
-            taken = self._centres.any(axis=1)
-            open_to_it = clear[index] | ~self._settled()
+            centre, strength = clusters.centres[index], clusters.strengths[index]
+            # Until a newcomer is older than the recent guesses, they cannot show whose place it has taken.
+            established = clear[index] and recent_shares[index] < _NEW
+            taken, open_to_it = self._centres.any(axis=1), established | ~self._settled()
             output = int(
-                np.lexsort((-self._missed_lessons * taken, self._settled(), taken, held, ~open_to_it))[0]
+                np.lexsort((-self._missed_updates * taken, self._settled(), taken, held, ~open_to_it))[0]
             )
-            apart = squared_sines(self._centres, clusters.centres[index]).min() > self._width**2
-            if apart and open_to_it[output] and clusters.strengths[index] > _TAKEOVER * held[output]:
-                held[output], self._clear_lessons[output] = clusters.strengths[index], 0
+            apart = squared_sines(self._centres, centre).min() > self._width**2
+            if apart and open_to_it[output] and strength > _TAKEOVER * held[output]:
+                held[output], self._clear_updates[output] = strength, 0
                 self._references[output] = 0
-                self._follow(output, clusters.centres[index], clear[index])
+                self._follow(output, centre, clear[index])
         moved = np.sqrt(squared_sines(before, self._centres).diagonal()) / self._width
-        self.convergence = (1 - moved).clip(0) * (self._clear_lessons / _LESSONS_TO_SETTLE).clip(max=1)
+        self.convergence = (1 - moved).clip(0) * (self._clear_updates / _UPDATES_TO_SETTLE).clip(max=1)
         responses = self._centres.reshape(self._shape).copy()
         return Mixing(responses, self._gains(responses))
 
     def _settled(self) -> NDArray[np.bool_]:
-        return self._clear_lessons >= _LESSONS_TO_SETTLE
+        return self._clear_updates >= _UPDATES_TO_SETTLE
 
     def _follow(self, output: int, centre: Array, clear: bool) -> None:
         self._centres[output] = -centre if centre @ self._centres[output] < 0 else centre
-        self._clear_lessons[output] += clear
-        self._missed_lessons[output] = 0
+        self._clear_updates[output] += clear
+        self._missed_updates[output] = 0
 
     def _gains(self, responses: Array) -> Array:
         """Each source's level in the first channel, or in its loudest if it is all but missing there."""
