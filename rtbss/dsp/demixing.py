@@ -75,14 +75,14 @@ def _multiply(
 
 
 class _CrossfadedMatrix:
-    def __init__(self, matrix: Matrix, crossfade: int) -> None:
+    def __init__(self, matrix: Matrix) -> None:
         self._matrix = self._previous = np.ascontiguousarray(matrix, float)
-        self._crossfade, self._left = crossfade, 0
+        self._crossfade, self._left = 1, 0
 
-    def change(self, matrix: Matrix) -> None:
+    def change(self, matrix: Matrix, crossfade: int) -> None:
         self._previous = self._matrix + max(self._left, 0) / self._crossfade * (self._previous - self._matrix)
         self._matrix = np.ascontiguousarray(matrix, float)
-        self._left = self._crossfade
+        self._crossfade = self._left = crossfade
 
     def apply(self, block: Block) -> tuple[Block, tuple[float, float]]:
         """The outputs, and the peaks of the input and of the outputs."""
@@ -99,17 +99,18 @@ class Demixer:
         self._crossfade = round(_CROSSFADE_SECONDS * samplerate)
         self._peak_frames = round(_PEAK_SECONDS * samplerate)
         self._hold = round(_HOLD_SECONDS * samplerate)
-        self._exact = _CrossfadedMatrix(demixing.matrix, self._crossfade)
-        self._regularised = _CrossfadedMatrix(demixing.regularised, self._crossfade)
+        self._exact = _CrossfadedMatrix(demixing.matrix)
+        self._regularised = _CrossfadedMatrix(demixing.regularised)
         self._peak = self._earlier_peak = 0.0
         self._peak_age = self._regularised_frames = 0
 
-    def change(self, demixing: Demixing) -> None:
-        self._exact.change(demixing.matrix)
+    def change(self, demixing: Demixing, frames: int = 0) -> None:
+        """Move to a new matrix in a straight line over that many `frames`, or as fast as is inaudible."""
+        self._exact.change(demixing.matrix, max(frames, self._crossfade))
         if self._regularised_frames > 0:
-            self._regularised.change(demixing.regularised)
+            self._regularised.change(demixing.regularised, self._crossfade)
         else:
-            self._regularised = _CrossfadedMatrix(demixing.regularised, self._crossfade)
+            self._regularised = _CrossfadedMatrix(demixing.regularised)
 
     def apply(self, block: Block) -> Block:
         """(frames, channels) to (frames, outputs)."""

@@ -33,7 +33,9 @@ class Bca(Plugin):
         check_channels(setup, MAX_CHANNELS)
         check_determined(setup, self.outputs)
         self.hop = max(16, setup.samplerate // 500)
-        self.learn_interval = setup.samplerate * self.outputs // 4
+        self.learn_interval = (
+            setup.samplerate * min(self.outputs, 7) // 4
+        )  # any longer and a change takes 5 s
         self.learn_delay = self.learn_interval * 2 // 3
         unseparated = Demixing.unseparated(self.outputs, setup.channels)
         self._demixer = Demixer(unseparated, setup.samplerate)

@@ -7,6 +7,7 @@ import numpy as np
 
 from rtbss.plugins.nmf.arrays import Array, Indices, shares
 from rtbss.plugins.nmf.explanation import Explanation
+from rtbss.plugins.nmf.novelty import EntryDetector
 from rtbss.plugins.nmf.observation import Observation, Observer
 from rtbss.plugins.nmf.repertoire import Repertoire
 from rtbss.plugins.nmf.tracking import Tracker
@@ -17,6 +18,7 @@ _PRESENCE_SECONDS, _ABSENT = 0.15, 0.1
 _PITCHED = 0.22, 0.35  # a frame's best candidate explains less than the first of noise
 _MEMORY_SECONDS = 10.0  # of a source's own sound, so that a pause costs it nothing
 _LOUDEST_SECONDS = 120.0
+_KEPT_AT_ENTRY = 0.02
 _ANY_TIMBRE, _EXAMPLE_LIKENESS = -1.0, 0.96  # an example gets a component for each vowel at each pitch
 _LEAST_EXAMPLE_SECONDS = 0.05
 _PASSES = 4
@@ -67,6 +69,7 @@ class IncrementalLearner:
         self._frame_seconds = frame_seconds
         self._tracker = Tracker(sources, observer.slots)
         self._masker = IncrementalMasker(observer, sources, frame_seconds)
+        self._entries = EntryDetector(frame_seconds)
         self._loudest = 0.0
 
     def learn(self, magnitudes: Array) -> None:
@@ -76,7 +79,12 @@ class IncrementalLearner:
             posterior = self._tracker.posterior(
                 seen.candidates, self.model.profiles.affinity(seen), smooth=True
             )
-            self._absorb(seen, posterior, self._tracker, self._worth(seen))
+            worth, distances = self._worth(seen), self.model.profiles.timbre_distances(seen)
+            self._absorb(seen, posterior, self._tracker, worth)
+            if self._entries.push(self._weights(posterior, self._tracker, worth), distances, worth):
+                self.model = self.model.faded(
+                    np.where(self.model.pinned, 1, _KEPT_AT_ENTRY).astype(np.float32)
+                )
 
     def separate(self, magnitudes: Array) -> Array:
         """Learn from the next long stretch, (frames, bins), and return its (frames, sources, bins) masks."""

@@ -118,8 +118,12 @@ class Profiles:
         distance = np.square(seen.octaves[:, None] - _MIDDLE - means[:, :1]) / variance
         return -2.5 * np.log1p(distance / 4) - 0.5 * np.log(variance / _USUAL_VARIANCE)
 
+    def timbre_distances(self, seen: Observation) -> NDArray[np.float64]:
+        """Squared Mahalanobis distances, (frames, sources, slots), given the pitch."""
+        deviations = _features(seen)[:, None, :, 1:] - self._gaussians[0][:, None]
+        return np.square(deviations @ self._whitenings[:, 1:].swapaxes(1, 2)).sum(axis=3)
+
     def _timbre_likelihood(self, seen: Observation) -> NDArray[np.float64]:
         """Logarithms, (frames, sources, slots), given the pitch."""
-        deviations = _features(seen)[:, None, :, 1:] - self._gaussians[0][:, None]
-        distance = np.square(deviations @ self._whitenings[:, 1:].swapaxes(1, 2)).sum(axis=3)
-        return np.log(np.einsum("sii->si", self._whitenings)[:, 1:]).sum(axis=1, keepdims=True) - distance / 2
+        scales = np.log(np.einsum("sii->si", self._whitenings)[:, 1:]).sum(axis=1, keepdims=True)
+        return scales - self.timbre_distances(seen) / 2

@@ -16,7 +16,7 @@ _TRACKING_FLOOR = 1e-3
 _ACTIVE = 0.01  # of the loudest output's mean power
 _GRADIENT_STEPS, _PUBLISHED_STEPS = 10, 20  # for each step of the solver
 _MAX_TRACKING_STEPS = 6
-_VELOCITY_RIDGE = 0.01  # square seconds
+_VELOCITY_RIDGE = 0.002  # square seconds
 
 
 class LongFit:

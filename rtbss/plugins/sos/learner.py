@@ -1,19 +1,23 @@
 """Turns window covariances into a separating matrix whose outputs keep their order, sign and level."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from rtbss.dsp.demixing import Demixing
 from rtbss.dsp.instantaneous import Matrix, OutputTracker
 from rtbss.plugins.sos.batch import LongFit, ShortFit
-from rtbss.plugins.sos.recursive import RecursiveFit
+from rtbss.plugins.sos.recursive import Forgetting, RecursiveFit
 from rtbss.plugins.sos.selection import Estimator, Selector
 
 DEFAULT_RATE = 0.5
-_QUICK_SECONDS, _DRIFT_SECONDS = 1.25, 4.0
-_LOOKAHEAD_SECONDS = 0.31  # to the middle of the time for which a model is in use
+_QUICK_SECONDS, _DRIFT_SECONDS = 1.25, 3.25
+_LOOKAHEAD_SECONDS = 0.56  # to the end of the time for which a model is in use
 _MISFIT_SECONDS = 5.0
+_STEADY = Forgetting(speed=1, floor=1e-5)
+_QUICK = Forgetting(speed=6, floor=3e-4, urgency=16)
+_DRIFTING = Forgetting(speed=2.6, floor=1e-3, urgency=12, terms=2)
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,8 @@ class Model:
     """Of sound that has been learned from."""
     misfit: float
     """Of the matrices in use, over the last few seconds. See `Trajectory.misfit`."""
+    drifting: bool = False
+    """Whether the mixing moves. The matrix is then the one to reach by the time of the next model."""
 
 
 class SosLearner:
@@ -41,10 +47,9 @@ class SosLearner:
         self._selector: Selector | None = None
         self._steady: Estimator
         if method == "adaptive":
-            self._steady = RecursiveFit(sources, window_seconds, lambda: self.rate, floor=1e-5)
-            quick = RecursiveFit(sources, window_seconds, lambda: 4 * self.rate, floor=1e-3, urgency=4)
-            drifting = RecursiveFit(sources, window_seconds, lambda: 1.6 * self.rate, floor=1e-3, terms=2)
-            self._selector = Selector(self._steady, quick, drifting, window_seconds)
+            fit = partial(RecursiveFit, sources, window_seconds, lambda: self.rate)
+            self._steady = fit(_STEADY)
+            self._selector = Selector(self._steady, fit(_QUICK), fit(_DRIFTING), window_seconds)
             return
         self._steady = LongFit(channels, sources, method, capacity)
         if method == "solver":
@@ -75,4 +80,4 @@ class SosLearner:
         self._misfit += min(seconds / min(self.seconds, _MISFIT_SECONDS), 1) * (misfit - self._misfit)
         value = misfit * (len(matrix) - 1) / 2
         demixing = Demixing.learned(matrix, covariance)
-        return Model(demixing, value, self._outputs.convergence, self.seconds, self._misfit)
+        return Model(demixing, value, self._outputs.convergence, self.seconds, self._misfit, path.terms > 1)

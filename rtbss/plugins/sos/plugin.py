@@ -85,9 +85,10 @@ class Sos(Plugin):
         return self._learner.update(fresh, steps) if len(fresh) else None
 
     def adopt(self, model: Model) -> None:
+        still_drifting = model.drifting and self._model.drifting
         self._model = model
-        self._demixer.change(model.demixing)
         self.learn_interval = self.setup.samplerate // (4 if model.seconds < _YOUNG_SECONDS else 2)
+        self._demixer.change(model.demixing, self.learn_interval if still_drifting else 0)
 
     def readings(self) -> list[Reading]:
         return [

@@ -6,7 +6,7 @@ V_i is also its curvature. A step down that gradient, divided by that curvature,
 """
 
 from collections.abc import Callable
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,31 +25,30 @@ _START_WEIGHT, _RESTART_WEIGHT = 0.1, 0.3  # of a full memory
 _VELOCITY_RIDGE = 0.01  # square seconds
 
 
+class Forgetting(NamedTuple):
+    speed: float
+    """Times the user's rate."""
+    floor: float
+    """Of the mean power. It bounds the curvature, or one deep pause would outweigh ten seconds of sound."""
+    urgency: float = 0.0
+    """The past fades faster by this times the squared misfit."""
+    terms: int = 1
+    """Two for a matrix that moves at a constant speed."""
+
+
 class RecursiveFit:
     def __init__(
-        self,
-        sources: int,
-        window_seconds: float,
-        rate: Callable[[], float],
-        *,
-        floor: float,
-        terms: int = 1,
-        urgency: float = 0.0,
+        self, sources: int, window_seconds: float, rate: Callable[[], float], forgetting: Forgetting
     ) -> None:
-        """The past fades at `rate()` a second, and faster by `urgency` times the squared contrast.
-
-        The `floor`, a share of the mean power, bounds the curvature. Without it one deep pause would
-        outweigh the next ten seconds of sound.
-        """
+        """`rate()` is the user's rate of forgetting, per second."""
         self._sources = sources
         self._window_seconds = window_seconds
         self._rate = rate
-        self._floor = floor
-        self._terms = terms
-        self._urgency = urgency
+        self._speed, self._floor, self._urgency, self._terms = forgetting
+        size = self._terms * sources
         self._misfit = 1.0
         self._axes = np.zeros((0, sources))
-        self._curvature = np.zeros((sources, terms * sources, terms * sources))
+        self._curvature = np.zeros((sources, size, size))
         self._time_moments = np.zeros((2, 2))  # the running mean of (1, t) times its transpose
         self.covariance = np.zeros((0, 0))
         self.trajectory: Trajectory | None = None
@@ -65,7 +64,7 @@ class RecursiveFit:
         coefficients = path.coefficients.copy()
         state = coefficients, self._curvature, self._time_moments
         self._misfit = _adapt(
-            *state, windows, self._window_seconds, self._rate(), self._urgency, self._misfit
+            *state, windows, self._window_seconds, self._speed * self._rate(), self._urgency, self._misfit
         )
         self.trajectory = Trajectory(coefficients @ self._axes.T)
 
