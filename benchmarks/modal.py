@@ -2,7 +2,7 @@
 
 Each cell is NMSE in dB: mean (median).
 
-python -m benchmarks.modal CORPUS {snr,one-window,modes,sources,convolutive,live} [--runs N] [--seed N]
+python -m benchmarks.modal CORPUS EXPERIMENT [--runs N] [--seed N]
 """
 
 import argparse
@@ -17,6 +17,7 @@ from scipy.signal import fftconvolve
 import rtbss
 from benchmarks.corpus import excerpts
 from benchmarks.modal_scenes import directions, nmse, noisy, voices_and_solos
+from benchmarks.nmf_scenes import drawn, instruments
 from benchmarks.running import live
 
 RATE, FRAMES, CHANNELS, TAPS = 8000, 10_000, 3, 7
@@ -43,6 +44,7 @@ def against_snr(corpus: Path, snr: float, rng: np.random.Generator) -> dict[str,
     run = partial(separated, mixture, 4)
     found = {
         "pseudo-inverse": mixture @ np.linalg.pinv(mixing),
+        "emd, own directions": run("emd", directions="modes", assignment="nearest"),
         "emd": run("emd"),
         "per-sensor, nearest": run(method="per-sensor", modes=30, assignment="nearest"),
         "shared, nearest": run(method="shared", modes=30, assignment="nearest"),
@@ -52,28 +54,39 @@ def against_snr(corpus: Path, snr: float, rng: np.random.Generator) -> dict[str,
     return {name: nmse(clean, outputs) for name, outputs in found.items()}
 
 
-def in_one_window(corpus: Path, snr: float, rng: np.random.Generator) -> dict[str, float]:
-    """As printed: the whole signal at once, with 30 modes for each source."""
-    clean, _, mixture = instantaneous(corpus, rng, snr=snr)
+def as_printed(clean: NDArray, mixing: NDArray, mixture: NDArray) -> dict[str, float]:
+    """The whole signal at once, with 30 modes for each source, beside the pseudo-inverse and our default."""
     run = partial(separated, mixture, 4, window=ONE_WINDOW, assignment="nearest")
     found = {
-        "emd": run("emd"),
+        "pseudo-inverse": mixture @ np.linalg.pinv(mixing),
+        "emd, own directions": run("emd", directions="modes"),
         "per-sensor": run(method="per-sensor", modes=120),
         "shared": run(method="shared", modes=120),
+        "shared, pair": run(method="shared", modes=120, assignment="pair"),
+        "esprit": separated(mixture, 4),
     }
     return {name: nmse(clean, outputs) for name, outputs in found.items()}
 
 
+def in_one_window(corpus: Path, snr: float, rng: np.random.Generator) -> dict[str, float]:
+    return as_printed(*instantaneous(corpus, rng, snr=snr))
+
+
+def sustained_notes(corpus: Path, snr: float, rng: np.random.Generator) -> dict[str, float]:
+    """A note from each of four instruments, which is the sum of damped sinusoids that the paper assumes."""
+    patterns = [f"{name}/*" for name in rng.choice(instruments(corpus), 4, replace=False)]
+    clean = drawn(corpus / "notes", patterns, FRAMES / RATE, RATE, rng)
+    mixing = directions(4, CHANNELS, rng)
+    return as_printed(clean, mixing, noisy(clean @ mixing, snr, rng))
+
+
 def against_modes(corpus: Path, modes: float, rng: np.random.Generator) -> dict[str, float]:
-    """`modes` for each source in one window, as printed, or that many in all in each sliding window."""
+    """`modes` for each source in one window, as printed."""
     clean, _, mixture = instantaneous(corpus, rng)
-    run = partial(separated, sources=4, method="shared", assignment="nearest")
-    scores = {}
-    for snr in (10, 30):
-        heard = noisy(mixture, snr, rng)
-        scores[f"one window, {snr} dB"] = nmse(clean, run(heard, window=ONE_WINDOW, modes=4 * int(modes)))
-        scores[f"sliding, {snr} dB"] = nmse(clean, run(heard, modes=int(modes)))
-    return scores
+    run = partial(separated, sources=4, method="shared", assignment="nearest", window=ONE_WINDOW)
+    return {
+        f"SNR {snr} dB": nmse(clean, run(noisy(mixture, snr, rng), modes=4 * int(modes))) for snr in (10, 30)
+    }
 
 
 def against_sources(corpus: Path, count: float, rng: np.random.Generator) -> dict[str, float]:
@@ -124,6 +137,7 @@ def file_and_live(corpus: Path, snr: float, rng: np.random.Generator) -> dict[st
 EXPERIMENTS: dict[str, tuple[Trial, str, Iterable[float]]] = {
     "snr": (against_snr, "SNR, dB", (0, 10, 20, 30)),
     "one-window": (in_one_window, "SNR, dB", (10, 30)),
+    "notes": (sustained_notes, "SNR, dB", (30,)),
     "modes": (against_modes, "modes", (10, 20, 30, 40)),
     "sources": (against_sources, "sources", range(2, 7)),
     "convolutive": (convolutive, "SNR, dB", (20, 30, 40)),
@@ -135,7 +149,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpus", type=Path)
     parser.add_argument("experiment", choices=EXPERIMENTS)
-    parser.add_argument("--runs", type=int, default=4)
+    parser.add_argument("--runs", type=int, default=12)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     trial, label, values = EXPERIMENTS[args.experiment]

@@ -1,4 +1,4 @@
-"""The methods of `sos` beside FastICA: python -m benchmarks.sos CORPUS. Prints the table of docs/sos.md."""
+"""The methods of `sos` beside FastICA: python -m benchmarks.sos CORPUS. Prints the table of docs/papers.md."""
 
 import argparse
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from benchmarks.corpus import excerpts
 from benchmarks.running import live
 from benchmarks.scores import performance_index
 
-COUNTS, RUNS, SECONDS = (3, 5, 8, 10), 3, 6
+COUNTS, RUNS, SECONDS = (3, 5, 8, 10), 12, 6
 System = Callable[[NDArray, int], NDArray]
 
 
@@ -32,6 +32,7 @@ def streamed(method: str) -> System:
 SYSTEMS: dict[str, System] = {
     "FastICA, whole file": lambda mixture, rate: FastICA(random_state=0, max_iter=400).fit_transform(mixture),
     "`solver`, whole file": whole("solver"),
+    "`published`, whole file": whole("published"),
     "`gradient`, whole file": whole("gradient"),
     "`solver`, live": streamed("solver"),
     "`adaptive`, live": streamed("adaptive"),

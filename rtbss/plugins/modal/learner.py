@@ -1,5 +1,6 @@
 """Gathers evidence of the mixing, from a stream or from a whole recording."""
 
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -11,12 +12,15 @@ from rtbss.plugins.modal.tracker import Tracker
 
 _LIVE_GUESSES, _RECENT_GUESSES = 1200, 400  # 4.8 and 1.6 s of the subband method's
 _FILE_GUESSES = 2400
+_UPDATES_TO_COUNT = 10  # longer than a source that moves is seen in both places
 
 
 @dataclass(frozen=True)
 class Model:
     mixing: Mixing
     convergence: Array
+    sources_heard: int = 0
+    """How many have sounded together for some time, which may be more than there are outputs."""
 
 
 class ModalLearner:
@@ -25,6 +29,7 @@ class ModalLearner:
         self._tracker = Tracker(outputs, method.taps, channels, method.width, counting)
         self._vectors = np.zeros((0, method.taps * channels))
         self._weights = np.zeros(0)
+        self._counts = deque([0], _UPDATES_TO_COUNT)
 
     def update(self, windows: Iterable[Array]) -> Model | None:
         """Learn from more windows, and forget the oldest. None if they teach nothing."""
@@ -32,7 +37,13 @@ class ModalLearner:
             return None
         self._vectors, self._weights = self._vectors[-_LIVE_GUESSES:], self._weights[-_LIVE_GUESSES:]
         mixing = self._tracker.update(self._vectors, self._weights, _RECENT_GUESSES)
-        return Model(mixing, self._tracker.convergence)
+        self._counts.append(self._tracker.sounding)
+        return Model(mixing, self._tracker.convergence, min(self._counts))
+
+    @property
+    def sounding(self) -> int:
+        """How many clear sources the last fit saw."""
+        return self._tracker.sounding
 
     def fit_once(self, windows: Iterable[Array], count: int) -> Mixing | None:
         """The mixing of these `count` windows. None for silence."""

@@ -1,6 +1,7 @@
 """The `esprit` and `emd` plugins: modes in a sliding window, and a learner that tracks the directions."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -110,12 +111,23 @@ class _Modal(Plugin):
             Reading("directions", "curves", shown, axis=axis, axis_unit="channel"),
         ]
 
+    def diagnose(self) -> Mapping[str, str]:
+        heard = self._model.sources_heard
+        if heard <= self.outputs or not isinstance(self._finder, Subbands):  # the others count less surely
+            return {}
+        return {
+            "too-many-sources": f"Sound came from at least {heard} directions, which is more than there are "
+            "outputs, so some outputs hold several sources. Ask for more sources, or for auto. "
+            "If a source was panned elsewhere during a recording, separate it live (--live)."
+        }
+
     def render(self, recording: Recording) -> Iterator[Audio]:
         length, (size, hop) = len(recording), self._finder.study
         most = _FILE_GUESSES // self._finder.guesses
         starts = range(0, max(length - size, 0) + 1, max(hop // 2, length // most))
         windows = (_window_at(recording, start, size) for start in starts)
         mixing = self._learner.fit_once(windows, len(starts)) or self._model.mixing
+        self._model = replace(self._model, sources_heard=self._learner.sounding)
         shown = self.setup.sources or max(len(mixing.found), 1)
         if length <= self._method.size and not isinstance(self._method, Subbands):
             window = _window_at(recording, 0, self._method.size)

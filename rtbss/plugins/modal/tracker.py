@@ -31,6 +31,8 @@ class Tracker:
         self._references = np.zeros(outputs, np.intp)
         self._strongest = 0.0
         self.convergence = np.zeros(outputs)
+        self.sounding = 0
+        """How many clear sources the recent guesses hold, whether or not they have an output."""
 
     def update(self, vectors: Array, weights: Array, recent: int) -> Mixing:
         """Take the guesses that count, (guesses, taps * channels), and their weights.
@@ -45,6 +47,7 @@ class Tracker:
         recent_shares = near[:, -recent:].sum(axis=1) / near.sum(axis=1).clip(1e-300)
         # A source that has just been panned elsewhere is strong in the old guesses, and gone from the new.
         gone = recent_shares < _GONE
+        self.sounding = int((clear & ~gone).sum())
         held = np.zeros(len(before))
         newcomers = []
         self._missed_updates += 1

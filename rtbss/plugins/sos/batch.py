@@ -6,7 +6,7 @@ import numpy as np
 
 from rtbss.dsp.instantaneous import Matrix, pulled_apart, right_inverse, whitening
 from rtbss.plugins.sos import contrast
-from rtbss.plugins.sos.trajectory import Trajectory, principal_axes
+from rtbss.plugins.sos.trajectory import NEGLIGIBLE_MISFIT, Trajectory, principal_axes
 
 # The paper drops windows that are nearly singular. They say the most about a source that is silent in
 # them, so they are kept, with a noise floor that is far below any recording's.
@@ -17,6 +17,8 @@ _ACTIVE = 0.01  # of the loudest output's mean power
 _GRADIENT_STEPS, _PUBLISHED_STEPS = 10, 20  # for each step of the solver
 _MAX_TRACKING_STEPS = 6
 _VELOCITY_RIDGE = 0.002  # square seconds
+_MAX_STRETCHES, _STRETCH_STEPS = 16, 8
+_FAR_BETTER = 6.0  # noise 20 dB down gives up to 4.5, and one source that moves gives 12 or more
 
 
 class LongFit:
@@ -98,3 +100,20 @@ class ShortFit:
     def restart_from(self, other: Self, steps: int) -> None:
         self.windows, self.covariance = other.windows, other.covariance
         self.trajectory = other.trajectory and Trajectory.still(other.trajectory.now, self._terms)
+
+
+def mixing_varies(separating: Matrix, windows: Matrix, stretch: int) -> bool:
+    """Whether some `stretch` or more of the windows has a matrix that fits it far better than `separating`."""
+    sources, channels = separating.shape
+    overall, power = Trajectory.still(separating), np.trace(windows.mean(axis=0)) / sources
+    count = min(len(windows) // max(stretch, 4 * sources), _MAX_STRETCHES)
+    for part in np.array_split(windows, count) if count > 1 else []:
+        local = LongFit(channels, sources, "solver", len(part))
+        local.trajectory = overall
+        local.update(part, _STRETCH_STEPS)
+        before, after = (
+            path.misfit(part, 0.0, power) + NEGLIGIBLE_MISFIT for path in (overall, local.trajectory)
+        )
+        if before > _FAR_BETTER * after:
+            return True
+    return False

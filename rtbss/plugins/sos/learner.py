@@ -14,7 +14,6 @@ from rtbss.plugins.sos.selection import Estimator, Selector
 DEFAULT_RATE = 0.5
 _QUICK_SECONDS, _DRIFT_SECONDS = 1.25, 3.25
 _LOOKAHEAD_SECONDS = 0.56  # to the end of the time for which a model is in use
-_MISFIT_SECONDS = 5.0
 _STEADY = Forgetting(speed=1, floor=1e-5)
 _QUICK = Forgetting(speed=6, floor=3e-4, urgency=16)
 _DRIFTING = Forgetting(speed=2.6, floor=1e-3, urgency=12, terms=2)
@@ -27,8 +26,6 @@ class Model:
     convergence: Matrix
     seconds: float
     """Of sound that has been learned from."""
-    misfit: float
-    """Of the matrices in use, over the last few seconds. See `Trajectory.misfit`."""
     drifting: bool = False
     """Whether the mixing moves. The matrix is then the one to reach by the time of the next model."""
 
@@ -43,7 +40,6 @@ class SosLearner:
         self.seconds = 0.0
         self._window_seconds = window_seconds
         self._outputs = OutputTracker(sources)
-        self._misfit = 0.0
         self._selector: Selector | None = None
         self._steady: Estimator
         if method == "adaptive":
@@ -77,7 +73,6 @@ class SosLearner:
         matrix = self._outputs.update(path.at(_LOOKAHEAD_SECONDS), covariance, seconds, jumped=jumped)
         times = np.arange(1 - len(fresh), 1) * self._window_seconds
         misfit = path.misfit(fresh, times, np.trace(covariance) / len(matrix))
-        self._misfit += min(seconds / min(self.seconds, _MISFIT_SECONDS), 1) * (misfit - self._misfit)
         value = misfit * (len(matrix) - 1) / 2
         demixing = Demixing.learned(matrix, covariance)
-        return Model(demixing, value, self._outputs.convergence, self.seconds, self._misfit, path.terms > 1)
+        return Model(demixing, value, self._outputs.convergence, self.seconds, path.terms > 1)

@@ -9,6 +9,7 @@ from rtbss.dsp.activity import Activity
 from rtbss.dsp.demixing import Demixer, Demixing
 from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
 from rtbss.plugins.common import FREEZE, RELEARN, check_channels, check_determined
+from rtbss.plugins.sos.batch import mixing_varies
 from rtbss.plugins.sos.contrast import window_covariances
 from rtbss.plugins.sos.learner import DEFAULT_RATE, Model, SosLearner
 
@@ -17,6 +18,7 @@ _YOUNG_STEPS, _LIVE_STEPS, _FILE_STEPS = 12, 6, 500
 _YOUNG_SECONDS = 2
 _MAX_WINDOWS = 8192
 _WINDOWS_PER_READ = 64
+_STRETCH_SECONDS = 2
 
 
 class Sos(Plugin):
@@ -55,11 +57,12 @@ class Sos(Plugin):
         self.learn_delay = self.learn_interval // 4
         unseparated = Demixing.unseparated(self.outputs, setup.channels)
         self._demixer = Demixer(unseparated, setup.samplerate)
-        self._model = Model(unseparated, 0.0, np.zeros(self.outputs), 0.0, 0.0)
+        self._model = Model(unseparated, 0.0, np.zeros(self.outputs), 0.0)
         self._activity = Activity(self.outputs, setup.samplerate)
         self._learner = self._new_learner()
         self._leftover = np.zeros((0, setup.channels), np.float32)
         self._relearned = params["relearn"]
+        self._warnings: dict[str, str] = {}
 
     def _new_learner(self) -> SosLearner:
         window_seconds = self.params["window"] / self.setup.samplerate
@@ -97,6 +100,9 @@ class Sos(Plugin):
             Reading("contrast", "number", np.array(self._model.contrast)),
         ]
 
+    def diagnose(self) -> Mapping[str, str]:
+        return self._warnings
+
     def render(self, recording: Recording) -> Iterator[Audio] | None:
         return None if self.params["method"] == "adaptive" else self._with_one_matrix(recording)
 
@@ -112,6 +118,15 @@ class Sos(Plugin):
                 windows, stride = windows[::2], 2 * stride
         if len(windows):
             self._model = self._learner.update(windows, _FILE_STEPS, track=False)
+            stretch = round(_STRETCH_SECONDS * self.setup.samplerate / window)
+            if self.params["method"] == "solver" and mixing_varies(
+                self._model.demixing.matrix, windows, stretch
+            ):
+                self._warnings["mixing-changes"] = (
+                    "No one mixing matrix fits the whole recording, so the sources are not fully separated. "
+                    "If the mix changes, separate it live (--live), which follows changes. "
+                    "If there are more sources than outputs, ask for more, or use the preset esprit."
+                )
         demixer = Demixer(self._model.demixing, self.setup.samplerate)
         for start in starts:
             yield demixer.apply_to_long(recording[start : start + step])

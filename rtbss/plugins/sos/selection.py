@@ -9,10 +9,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from rtbss.dsp.instantaneous import Matrix
-from rtbss.plugins.sos.trajectory import Trajectory
+from rtbss.plugins.sos.trajectory import NEGLIGIBLE_MISFIT, Trajectory
 
 _SCORE_SECONDS = 0.5
-_NEGLIGIBLE_MISFIT = 0.02
 # By how much of the logarithm of its misfit an estimator must lead:
 _JUMP_MARGIN, _UNSETTLED_MARGIN, _DRIFT_MARGIN = 0.3, 0.05, 0.15
 _UNSETTLED_SECONDS = 2.0  # after a jump, the windows that were kept may still include some from before it
@@ -66,5 +65,5 @@ class Selector:
         times = np.arange(1, len(fresh) + 1) * self._window_seconds
         power = np.trace(0.7 * self._estimators[1].covariance + 0.3 * fresh.mean(axis=0)) / len(paths[0].now)
         misfits = np.array([path.misfit(fresh, times, power) for path in paths])
-        latest = np.log(misfits + _NEGLIGIBLE_MISFIT)
+        latest = np.log(misfits + NEGLIGIBLE_MISFIT)
         self._scores = latest + np.exp(-times[-1] / _SCORE_SECONDS) * (self._scores - latest)

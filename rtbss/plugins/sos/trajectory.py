@@ -10,6 +10,9 @@ from rtbss.dsp.instantaneous import Matrix, right_inverse, unit_rows, whitening
 from rtbss.plugins.sos.contrast import mean_misfit
 from rtbss.plugins.sos.projection import project
 
+NEGLIGIBLE_MISFIT = 0.02
+"""About what independent sources give by chance."""
+
 _AUDIBLE = 1e-3  # of the mean power: cross-talk under this is no reason to prefer another matrix
 _WHITE_SHARE = 1e-8  # of the floor, so that no window is singular
 
