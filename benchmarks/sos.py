@@ -1,4 +1,4 @@
-"""The methods of `sos` beside FastICA: python -m benchmarks.sos CORPUS. Prints the table of docs/papers.md."""
+"""The methods of `sos` beside FastICA: python -m benchmarks.sos CORPUS."""
 
 import argparse
 from collections.abc import Callable

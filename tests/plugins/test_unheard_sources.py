@@ -25,6 +25,7 @@ FORMS = {
     "sos with spare channels": (Sos, {}, 5, 3),
     "sos gradient": (Sos, {"method": "gradient"}, 2, 2),
     "sos adaptive": (Sos, {"method": "adaptive"}, 3, 3),
+    "sos published": (Sos, {"method": "published"}, 2, 2),
     "bca": (Bca, {}, 2, 2),
     "esprit": (Esprit, {}, 2, 3),
     "esprit with enough channels": (Esprit, {}, 3, 3),

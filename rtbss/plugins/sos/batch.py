@@ -103,7 +103,7 @@ class ShortFit:
 
 
 def mixing_varies(separating: Matrix, windows: Matrix, stretch: int) -> bool:
-    """Whether some `stretch` or more of the windows has a matrix that fits it far better than `separating`."""
+    """Whether a part of at least `stretch` windows has a matrix that fits far better than `separating`."""
     sources, channels = separating.shape
     overall, power = Trajectory.still(separating), np.trace(windows.mean(axis=0)) / sources
     count = min(len(windows) // max(stretch, 4 * sources), _MAX_STRETCHES)

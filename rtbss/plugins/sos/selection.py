@@ -39,7 +39,7 @@ class Selector:
         self.best = steady
 
     def update(self, fresh: Matrix, steps: int) -> bool:
-        """Learn from more windows, (windows, channels, channels), and set `best`. True if the mixing jumped."""
+        """Learn from more (windows, channels, channels), and set `best`. True if the mixing jumped."""
         steady, quick, drifting = self._estimators
         self._score(fresh)
         for estimator in self._estimators:

@@ -8,6 +8,8 @@ from scipy.signal import fftconvolve
 import rtbss
 from benchmarks.modal_scenes import directions, nmse, noisy, voices_and_solos
 from benchmarks.running import live
+from rtbss.plugin import Setup
+from rtbss.plugins.modal import Esprit
 
 RATE = 8000
 MIXING = np.array([[1.0, 0.2, 0.1], [0.3, 1, -0.4], [0.5, -0.5, 1], [-0.7, -0.7, -0.6]])
@@ -68,6 +70,24 @@ def test_a_signal_that_fits_the_window_is_decomposed_whole():
 def test_emd_separates_sources_that_take_turns():
     sources = melodies(2) * np.eye(4).repeat(RATE // 2, axis=0)
     assert nmse(sources, rtbss.separate(sources @ MIXING, RATE, "emd", 4)) < 0.01
+
+
+def test_emd_finds_every_direction_where_its_own_modes_do_not():
+    def worst_degrees(source):
+        with rtbss.Stream(RATE, 3, "emd", 4, {"emd.directions": source}) as stream:
+            stream.process(melodies(1.5) @ MIXING)
+            found = stream.readings()["emd.directions"].values
+        cosines = np.abs(MIXING @ found).max(axis=1) / np.linalg.norm(MIXING, axis=1)
+        return np.degrees(np.arccos(min(cosines.min(), 1)))
+
+    assert worst_degrees("esprit") < 0.5 < 3 < worst_degrees("modes")
+
+
+@pytest.mark.parametrize(("outputs", "warnings"), [(4, []), (3, ["too-many-sources"])])
+def test_too_few_outputs_are_warned_of(outputs, warnings):
+    plugin = Esprit(Setup(RATE, 3, outputs), {p.name: p.default for p in Esprit.parameters})
+    plugin.render((melodies(2) @ MIXING).astype(np.float32))
+    assert list(plugin.diagnose()) == warnings
 
 
 def test_the_convolutive_method_learns_filters_from_solos():

@@ -37,3 +37,22 @@ def test_a_faint_hum_during_a_pause_takes_no_output():
     for _ in range(10):
         after = learner.update([np.stack([rng.normal(-0.5, 0.01, 20), np.full(20, 0.01)])] * 8).mixing
     np.testing.assert_allclose(angles(after), angles(before), atol=0.01)
+
+
+def test_a_loud_source_that_moves_keeps_its_output_and_leaves_a_quiet_one_alone():
+    rng = np.random.default_rng(0)
+    learner = ModalLearner(Given(2), 2, 3, counting=False)
+    for _ in range(15):
+        before = angles(learner.update([window(rng, (1, 1, 0.2)) for _ in range(5)]).mixing)
+    move = np.outer([1, 0], np.repeat([-0.8, 0, 0], 6))
+    models = [learner.update([window(rng, (1, 1, 0.2)) + move for _ in range(5)]) for _ in range(20)]
+    wanted = before - 0.8 * (before == before.min())
+    for model in models[6:]:
+        np.testing.assert_allclose(angles(model.mixing), wanted, atol=0.01)
+    assert {model.sources_heard for model in models} == {3}
+
+
+def test_more_sources_than_outputs_are_counted():
+    rng = np.random.default_rng(0)
+    learner = ModalLearner(Given(2), 2, 2, counting=False)
+    assert [learner.update([window(rng)] * 5).sources_heard for _ in range(12)][-1] == 3

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy import linalg
 from scipy.signal import fftconvolve
 
 from rtbss.plugins.modal import assignment, channels
 from rtbss.plugins.modal.emd import empirical_modes
-from rtbss.plugins.modal.esprit import find_poles, fit_modes, real_directions
+from rtbss.plugins.modal.esprit import find_poles, fit_modes, leading_subspace, real_directions
 from rtbss.plugins.modal.methods import Convolutive, PerSensor, SharedPoles, damped_sinusoids
 from rtbss.plugins.modal.subbands import Subbands
 
@@ -32,6 +33,26 @@ def error_db(found, true):
 def test_poles_are_exact_without_noise(samples, order):
     poles = find_poles(MIXING.T @ sinusoids(samples), samples // 3, order)
     np.testing.assert_allclose(upper(poles), POLES, atol=1e-8)
+
+
+def test_a_long_window_s_subspace_is_that_of_the_dense_svd():
+    """Noise is the hard case, since its singular values have no gap."""
+    signals = np.random.default_rng(0).standard_normal((3, 1950)) + MIXING.T @ sinusoids(
+        1950, POLES / np.abs(POLES)
+    )
+    hankel = np.hstack([linalg.hankel(channel[:650], channel[649:]) for channel in signals])
+    vectors, values, _ = linalg.svd(hankel, full_matrices=False)
+    powers, basis = leading_subspace(signals, 650, 60)
+    np.testing.assert_allclose(powers, values[:60] ** 2, rtol=1e-6)
+    assert linalg.subspace_angles(basis, vectors[:, :60]).max() < 1e-3
+    shift = linalg.lstsq(vectors[:-1, :60], vectors[1:, :60])[0]
+    np.testing.assert_allclose(upper(find_poles(signals, 650, 60)), upper(linalg.eigvals(shift)), atol=1e-6)
+
+
+@pytest.mark.parametrize("level", [0, 1e-30, 1])
+def test_a_long_window_of_one_value_has_at_most_one_pole(level):
+    poles = find_poles(np.full((2, 2100), float(level)), 700, 20)
+    np.testing.assert_allclose(poles, [1] * bool(level), atol=1e-6)
 
 
 def test_the_order_is_chosen_for_each_problem():

@@ -3,6 +3,7 @@ import pytest
 import soundfile
 
 import rtbss
+from benchmarks.scores import sdr
 from rtbss.dsp.sdr import pairwise_sdr
 from rtbss.plugins.nmf import components, incremental
 from rtbss.plugins.nmf.analysis import fine_spectrogram
@@ -90,6 +91,19 @@ def dull(pitches, seconds):
 SCALE = [196, 220, 247, 262, 294, 330]
 CROSSING = np.stack([bright([220, 0, 330, 0, 196], 2.5), dull([294, 0, 247, 0, 311], 2.5)], axis=1)
 EXAMPLES = bright(SCALE, 2)[:, None], dull(SCALE, 2)[:, None]
+
+
+def test_an_instrument_that_joins_a_soloist_renews_the_model_and_gets_an_output_within_5_s():
+    soloist, newcomer = dull([147, 392, 165, 349] * 7, 14), bright([523, 0, 587, 494, 554] * 3, 14)
+    clean = np.stack([soloist, newcomer * (np.arange(len(newcomer)) >= 7 * RATE)], axis=1)
+    outputs, convergence = [], []
+    with rtbss.Stream(RATE, 1, PRESET) as stream:
+        for half_second in np.split(mixed(clean), 28):
+            outputs.append(stream.process(half_second))
+            convergence.append(stream.readings()[f"{PRESET}.convergence"].values.max())
+        late = np.concatenate(outputs)[12 * RATE + stream.latency :]
+    assert min(convergence[14:20]) < 0.6 and min(convergence[6:14] + convergence[24:]) > 0.8
+    assert sdr(clean[12 * RATE :][: len(late)], late) > 15
 
 
 @pytest.mark.parametrize("run", [rtbss.separate, live])

@@ -5,8 +5,10 @@ import rtbss
 from benchmarks.corpus import excerpts
 from benchmarks.running import live
 from benchmarks.scores import matching, performance_index
+from rtbss.dsp.instantaneous import whitening
 from rtbss.io.demo import VOICES, voice
-from rtbss.plugins.sos import contrast
+from rtbss.plugin import Setup
+from rtbss.plugins.sos import Sos, contrast
 
 RATE = 16_000
 
@@ -56,3 +58,36 @@ def test_gradient_descent_reaches_the_papers_figures(corpus, folder, rate, most,
         clean @ mixing(sources, sources), rate, "sos", sources, {"sos.method": "gradient"}
     )
     assert performance_index(clean, outputs) < most
+
+
+def test_the_step_as_published_lengthens_the_rows_and_still_converges(voices):
+    covariances = contrast.window_covariances(voices @ mixing(3, 3), 512)
+    white = whitening(covariances.mean(axis=0), 3)[0]
+    whitened = white @ covariances @ white.T + 1e-4 * np.eye(3)
+    slope = contrast.gradient(np.eye(3), whitened)
+    step = len(whitened) * contrast.contrast(np.eye(3), whitened) / np.linalg.norm(slope)
+    np.testing.assert_allclose(contrast.descend_as_published(whitened, 1), np.eye(3) - step * slope)
+    assert np.linalg.norm(contrast.descend_as_published(whitened, 50)) > step
+    outputs = rtbss.separate(voices @ mixing(3, 3), RATE, "sos", 3, {"sos.method": "published"})
+    assert performance_index(voices, outputs) < -30
+
+
+def test_the_misfit_is_the_contrast_and_stays_finite_on_singular_windows(voices):
+    covariances, b = contrast.window_covariances(voices @ mixing(3, 3), 512), mixing(3, 3, 1)
+    regular = covariances + 1e-5 * np.eye(3)
+    assert contrast.mean_misfit(b[None], regular, 0.0) == pytest.approx(contrast.contrast(b, regular))
+    one_source = contrast.window_covariances(voices[:, :1] * [1, 2, 3], 512)
+    assert (
+        0
+        <= contrast.mean_misfit(1e9 * np.array([[[2.0, -1, 0], [3, 0, -1], [0, 0, 0]]]), one_source, 0.0)
+        < 30
+    )
+
+
+@pytest.mark.parametrize(("moved", "warnings"), [(0, []), (1, ["mixing-changes"])])
+def test_a_file_whose_mixing_changes_is_warned_of(voices, moved, warnings):
+    after = np.vstack([mixing(moved, 3, 1), mixing(3, 3)[moved:]])
+    mixture = np.vstack([voices[: 5 * RATE] @ mixing(3, 3), voices[5 * RATE :] @ after])
+    plugin = Sos(Setup(RATE, 3, 3), {parameter.name: parameter.default for parameter in Sos.parameters})
+    list(plugin.render(mixture.astype(np.float32)))
+    assert list(plugin.diagnose()) == warnings
