@@ -53,7 +53,8 @@ def turned(mixture: NDArray, degrees: NDArray, rng: np.random.Generator) -> NDAr
 
 def new_matrix(corpus: Path, rate: int, rng: np.random.Generator) -> Mixtures:
     clean = voices(corpus, 3, rate, rng)
-    return Mixtures(clean, 0.02 * switched(clean, *rng.standard_normal((2, 3, 3)), rate))
+    before, after = 0.02 * rng.standard_normal((2, 3, 3))
+    return Mixtures(clean, switched(clean, before, after, rate))
 
 
 def turning_matrix(corpus: Path, rate: int, rng: np.random.Generator) -> Mixtures:
@@ -64,7 +65,8 @@ def turning_matrix(corpus: Path, rate: int, rng: np.random.Generator) -> Mixture
 
 def bounded(corpus: Path, rate: int, rng: np.random.Generator, count: int) -> Mixtures:
     clean = rng.uniform(-1, 1, (SECONDS * rate, count))
-    return Mixtures(clean, 0.05 * switched(clean, *rng.standard_normal((2, count, count)), rate))
+    before, after = 0.05 * rng.standard_normal((2, count, count))
+    return Mixtures(clean, switched(clean, before, after, rate))
 
 
 def panned(corpus: Path, rate: int, rng: np.random.Generator) -> Mixtures:

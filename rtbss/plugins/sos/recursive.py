@@ -48,7 +48,7 @@ class RecursiveFit:
         size = self._terms * sources
         self._misfit = 1.0
         self._axes = np.zeros((0, sources))
-        self._curvature = np.zeros((sources, size, size))
+        self._curvature: NDArray = np.zeros((sources, size, size))
         self._time_moments = np.zeros((2, 2))  # the running mean of (1, t) times its transpose
         self.covariance = np.zeros((0, 0))
         self.trajectory: Trajectory | None = None

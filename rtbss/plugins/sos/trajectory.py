@@ -5,10 +5,13 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtbss.dsp.instantaneous import Matrix, right_inverse, unit_rows, whitening
 from rtbss.plugins.sos.contrast import mean_misfit
 from rtbss.plugins.sos.projection import project
+
+Times = NDArray[np.floating] | float
 
 NEGLIGIBLE_MISFIT = 0.02
 """About what independent sources give by chance."""
@@ -43,7 +46,7 @@ class Trajectory:
         """(outputs, terms * channels): each output's coefficients, one term after the other."""
         return np.concatenate(self.coefficients, axis=1)
 
-    def at(self, times: Matrix | float) -> Matrix:
+    def at(self, times: Times) -> Matrix:
         """(..., outputs, channels) for times of shape (...). A constant matrix comes once for all."""
         if self.terms == 1:
             return self.now
@@ -64,7 +67,7 @@ class Trajectory:
         project(coefficients, weighted, mean_time, spread)
         return type(self)(coefficients)
 
-    def source_floor(self, times: Matrix | float, power: float) -> Matrix:
+    def source_floor(self, times: Times, power: float) -> Matrix:
         """The covariance, (..., n, n), of a faint noise of that `power` from each source that it separates.
 
         Added to the windows, it holds a source's direction while the source pauses, and keeps any one
@@ -74,7 +77,7 @@ class Trajectory:
         mixing /= np.linalg.norm(mixing, axis=-2, keepdims=True)
         return power * (mixing @ mixing.swapaxes(-1, -2) + _WHITE_SHARE * np.eye(len(self.now)))
 
-    def misfit(self, windows: Matrix, times: Matrix | float, power: float) -> float:
+    def misfit(self, windows: Matrix, times: Times, power: float) -> float:
         """The contrast of the audible part of its outputs, for each output but one. It is 0 at best.
 
         `windows` is (windows, channels, channels), and `power` a source's mean power of late.
