@@ -16,7 +16,7 @@ from benchmarks.nmf_scenes import drawn, mixed
 from benchmarks.running import timed
 from rtbss.plugins.nmf import classic, updates
 from rtbss.plugins.nmf.analysis import thesis_spectrogram
-from rtbss.plugins.nmf.dictionary import conditioned
+from rtbss.plugins.nmf.dictionary import compress
 from rtbss.plugins.nmf.divergence import Divergence
 
 RATE = 48_000
@@ -39,7 +39,7 @@ def _feed(stream: rtbss.Stream, audio: NDArray[np.float32]) -> None:
 def files(corpus: Path, components: int) -> None:
     mixture = _solos(corpus, 4, 0)
     # Scaled up, since scikit-learn clips small values at a fixed level.
-    v = 1e4 * conditioned(thesis_spectrogram(RATE).push(mixture[:, 0]), 2)
+    v = 1e4 * compress(thesis_spectrogram(RATE).push(mixture[:, 0]), 2)
     rng = np.random.default_rng(0)
     h = rng.uniform(0.1, 1, (len(v), components)).astype(np.float32)
     d = rng.uniform(0.1, 1, (components, v.shape[1])).astype(np.float32) * v.mean(axis=0)

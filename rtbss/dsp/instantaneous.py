@@ -57,10 +57,10 @@ def unit_rows(matrix: Matrix) -> Matrix:
     return matrix / np.linalg.norm(matrix, axis=1, keepdims=True).clip(1e-300)
 
 
-def pulled_apart(matrix: Matrix, least: float) -> Matrix:
-    """Unit rows with no singular value under about `least`: a new source can leave them nearly parallel."""
+def limit_conditioning(matrix: Matrix, floor: float) -> Matrix:
+    """Unit rows with no singular value under about `floor`: a new source can leave them nearly parallel."""
     left, values, right = np.linalg.svd(unit_rows(matrix))
-    return unit_rows(left * values.clip(least) @ right)
+    return unit_rows(left * values.clip(floor) @ right)
 
 
 class ScaleRestorer:
@@ -104,7 +104,7 @@ class OutputTracker:
         colour = whitening(covariance, len(separating))[1]
         if self._history:
             (then, oldest), (_, latest) = self._history[0], self._history[-1]
-            whitened, before = unit_rows(separating @ colour), pulled_apart(latest @ colour, 0.1)
+            whitened, before = unit_rows(separating @ colour), limit_conditioning(latest @ colour, 0.1)
             if jumped and then >= 1:  # the very first matrices are no guide
                 order = order_by_direction(separating, oldest, covariance)
             else:

@@ -33,8 +33,8 @@ def squared_sines(first: NDArray, second: NDArray) -> NDArray:
     return (1 - (first @ second.T) ** 2).clip(0)
 
 
-def find_clusters(vectors: Array, weights: Array, width: float, most: int) -> Clusters:
-    """Up to `most` clusters.
+def find_clusters(vectors: Array, weights: Array, width: float, limit: int) -> Clusters:
+    """Up to `limit` clusters.
 
     Plain k-means is dragged about by the points that lie between clusters. So it starts from the density
     peaks of Rodriguez and Laio (2014), and a point counts for less the farther it is from its centre.
@@ -45,7 +45,7 @@ def find_clusters(vectors: Array, weights: Array, width: float, most: int) -> Cl
     ranks = np.argsort(np.argsort(densities))
     to_denser = np.sqrt(np.where(ranks > ranks[:, None], distances, np.float32(_FAR**2)).min(axis=1))
     strengths = np.where(to_denser > _NEAREST, densities * to_denser / _FAR, 0)
-    peaks = np.argsort(-strengths)[: min(most, np.count_nonzero(strengths))]
+    peaks = np.argsort(-strengths)[: min(limit, np.count_nonzero(strengths))]
     centres = vectors[peaks]
     for _ in range(_STEPS):
         away = squared_sines(centres, vectors) / width**2

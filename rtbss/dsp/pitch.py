@@ -14,13 +14,13 @@ from rtbss.dsp.compiled import kernel
 
 _LOWEST_HZ, _HIGHEST_HZ, _TOP_HZ = 50.0, 2100.0, 5000.0
 _STEPS_PER_OCTAVE = 120
-_MOST_HARMONICS = 40
+_MAX_HARMONICS = 40
 _DISTINCT = 0.015  # pitches closer than this share are one
 _COMPRESSION = 0.55
 _BACKGROUND, _BACKGROUND_HZ = 0.8, 130.0  # this share of the mean over so wide a band is not a peak
 _SELF_SUPPORT = 0.15  # of a partial, when both of its neighbours are missing
 _BELOW_FIRST = 0.7  # stands in for the neighbour that the first partial lacks
-_WEIGHTS = (1 / (1 + np.arange(_MOST_HARMONICS + 1) / 30)).astype(np.float32)  # high partials match by chance
+_WEIGHTS = (1 / (1 + np.arange(_MAX_HARMONICS + 1) / 30)).astype(np.float32)  # high partials match by chance
 _LOBE_BINS, _MISTUNING = 2.0, 0.003
 
 
@@ -45,7 +45,7 @@ def _harmonic_sum(peaks: NDArray, pitch: float, heights: NDArray, smooth: NDArra
 
     A partial counts only as far as its neighbours bear it out, so half the true pitch scores poorly.
     """
-    count = min(int((len(peaks) - 2) / pitch), _MOST_HARMONICS)
+    count = min(int((len(peaks) - 2) / pitch), _MAX_HARMONICS)
     for h in range(1, count + 1):
         place = h * pitch
         low = int(place)
@@ -63,7 +63,7 @@ def _harmonic_sum(peaks: NDArray, pitch: float, heights: NDArray, smooth: NDArra
 def _refined(peaks: NDArray, pitch: float) -> float:
     """The pitch that best fits the centres of the peaks near its harmonics."""
     moment, weight = 1e-20 * pitch, 1e-20
-    for h in range(1, min(int((len(peaks) - 3) / pitch), _MOST_HARMONICS) + 1):
+    for h in range(1, min(int((len(peaks) - 3) / pitch), _MAX_HARMONICS) + 1):
         top = round(h * pitch)
         top += 1 if peaks[top + 1] > max(peaks[top], peaks[top - 1]) else -int(peaks[top - 1] > peaks[top])
         left, middle, right = peaks[top - 1], peaks[top], peaks[top + 1]
@@ -78,7 +78,7 @@ def _refined(peaks: NDArray, pitch: float) -> float:
 @kernel("void(f4[:, ::1], f4[::1], i8, f4[:, ::1], f4[:, :, ::1])")
 def _search(frames: NDArray, grid: NDArray, per_round: int, pitches: NDArray, explained: NDArray) -> None:
     bins, slots = frames.shape[1], pitches.shape[1]
-    heights, smooth = np.zeros(_MOST_HARMONICS + 2, np.float32), np.zeros(_MOST_HARMONICS + 2, np.float32)
+    heights, smooth = np.zeros(_MAX_HARMONICS + 2, np.float32), np.zeros(_MAX_HARMONICS + 2, np.float32)
     salience, rest = np.zeros(len(grid), np.float32), np.zeros(bins, np.float32)
     credit = np.zeros((slots, bins), np.float32)
     for frame in range(len(frames)):
@@ -102,7 +102,7 @@ def _search(frames: NDArray, grid: NDArray, per_round: int, pitches: NDArray, ex
                 break
             found[slot] = pitch = _refined(rest if slot >= per_round else peaks, grid[best])
             _harmonic_sum(peaks, pitch, heights, smooth)
-            for h in range(1, min(int((bins - 2) / pitch), _MOST_HARMONICS) + 1):
+            for h in range(1, min(int((bins - 2) / pitch), _MAX_HARMONICS) + 1):
                 reach = _LOBE_BINS + _MISTUNING * h * pitch
                 for f in range(max(0, int(h * pitch - reach) + 1), min(bins, int(h * pitch + reach) + 1)):
                     lobe = 1 - ((f - h * pitch) / reach) ** 2

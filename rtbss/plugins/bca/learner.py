@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtbss.dsp.demixing import Demixing
-from rtbss.dsp.instantaneous import Matrix, ScaleRestorer, order_by_correlation, pulled_apart, whitening
+from rtbss.dsp.instantaneous import Matrix, ScaleRestorer, limit_conditioning, order_by_correlation, whitening
 from rtbss.plugins.bca.contrast import FROM_AFAR, FROM_NEARBY, contrast, maximise
 
 _CLEARLY_BETTER = 1e-3
@@ -37,7 +37,7 @@ class BcaLearner:
             return None
         white, colour = whitening(covariance, self._sources)
         z, identity = white @ centred, np.eye(self._sources)
-        start = identity if self._matrix is None else pulled_apart(self._matrix @ colour, 0.05)
+        start = identity if self._matrix is None else limit_conditioning(self._matrix @ colour, 0.05)
         b = maximise(start, z, FROM_AFAR if self._matrix is None else FROM_NEARBY)
         value = contrast(b, z)
         for _ in range(restarts):

@@ -13,7 +13,7 @@ from rtbss.plugins.bca.learner import BcaLearner, Model
 from rtbss.plugins.common import FREEZE, RELEARN, check_channels, check_determined
 
 MAX_CHANNELS = 8
-MOST_SAMPLES = 1 << 17  # that one fit sees
+MAX_SAMPLES = 1 << 17  # that one fit sees
 _FILE_RESTARTS, _FILE_SCANS = 6, 3
 _READ = 1 << 16
 
@@ -58,7 +58,7 @@ class Bca(Plugin):
         if params["freeze"] or not audio.any():
             return None
         frames = round(params["memory"] * self.setup.samplerate)
-        stride = -(-frames // MOST_SAMPLES)
+        stride = -(-frames // MAX_SAMPLES)
         self._window = np.concatenate([self._window, audio[::stride]])[-(frames // stride) :]
         return self._learner.update(self._window, restarts=1)
 
@@ -74,19 +74,19 @@ class Bca(Plugin):
         ]
 
     def render(self, recording: Recording) -> Iterator[Audio]:
-        def pieces() -> Iterator[Audio]:
+        def blocks() -> Iterator[Audio]:
             return (recording[start : start + _READ] for start in range(0, len(recording), _READ))
 
-        rng, share = np.random.default_rng(0), MOST_SAMPLES / len(recording)
-        samples = np.concatenate([piece[rng.random(len(piece)) < share] for piece in pieces()])
+        rng, share = np.random.default_rng(0), MAX_SAMPLES / len(recording)
+        samples = np.concatenate([block[rng.random(len(block)) < share] for block in blocks()])
         model = self._learner.update(samples, _FILE_RESTARTS) or self._model
         for _ in range(_FILE_SCANS if share < 1 else 0):  # a sample may have missed the extremes
             extremes = samples[:0]
-            for piece in pieces():
-                extremes = np.concatenate([extremes, piece])
+            for block in blocks():
+                extremes = np.concatenate([extremes, block])
                 extremes = extremes[outermost(model.demixing.matrix @ extremes.T)]
             samples = np.concatenate([samples, extremes])
             model = self._learner.update(samples, restarts=0) or model
         demixer = Demixer(model.demixing, self.setup.samplerate)
-        for piece in pieces():
-            yield demixer.apply_to_long(piece)
+        for block in blocks():
+            yield demixer.apply_to_long(block)

@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from rtbss.dsp.compiled import kernel
 
-_MOST_MODES = 12
-_MOST_SIFTS = 10
+_MAX_MODES = 12
+_MAX_SIFTS = 10
 _SETTLED = 1e-3  # energy of the envelopes' mean over that of the detail
 
 
@@ -52,9 +52,9 @@ def empirical_modes(signal: NDArray[np.float64]) -> NDArray[np.float64]:
     """(samples,) to (modes, samples), fastest first. The last is the trend, so they add up to `signal`."""
     rest = np.array(signal, float)
     modes: list[NDArray[np.float64]] = []
-    while len(modes) < _MOST_MODES and (mean := _envelope_mean(rest)) is not None:
+    while len(modes) < _MAX_MODES and (mean := _envelope_mean(rest)) is not None:
         detail = rest - mean
-        for _ in range(_MOST_SIFTS - 1):
+        for _ in range(_MAX_SIFTS - 1):
             if mean @ mean <= _SETTLED * (detail @ detail) or (mean := _envelope_mean(detail)) is None:
                 break
             detail -= mean

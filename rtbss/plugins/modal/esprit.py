@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from rtbss.plugins.modal.order import description_length_order
+from rtbss.plugins.modal.model_order import description_length_order
 
 Complex = NDArray[np.complex128]
 
@@ -47,11 +47,11 @@ def find_poles(signals: NDArray, rows: int, order: int | None = None) -> Complex
 
     Without an `order`, MDL chooses one for each problem. Spare poles are zero.
     """
-    most = min(order or rows * 3 // 4, rows - 1)
+    limit = min(order or rows * 3 // 4, rows - 1)
     if rows > _DENSE_ROWS:
-        most = min(order or _LONG_WINDOW_POLES, most)
-    if rows > max(_DENSE_ROWS, 4 * most):
-        powers, basis = leading_subspace(signals, rows, most + _SPARE_VECTORS)
+        limit = min(order or _LONG_WINDOW_POLES, limit)
+    if rows > max(_DENSE_ROWS, 4 * limit):
+        powers, basis = leading_subspace(signals, rows, limit + _SPARE_VECTORS)
     else:
         powers, basis = _whole_subspace(signals, rows)
     snapshots = signals.shape[-2] * (signals.shape[-1] - rows + 1)
@@ -59,7 +59,7 @@ def find_poles(signals: NDArray, rows: int, order: int | None = None) -> Complex
         ranks = (powers > 1e-12 * powers[..., :1]).sum(axis=-1)
     else:
         ranks = description_length_order(powers, snapshots)
-    used = np.arange(min(ranks.max(), most)) < ranks[..., None]
+    used = np.arange(min(ranks.max(), limit)) < ranks[..., None]
     basis = basis[..., : used.shape[-1]] * used[..., None, :]
     # Equation 9. The basis less its last row is orthonormal but for one rank, so no inverse is needed.
     last = basis[..., -1:, :]

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtbss.plugins.modal.methods import Array, Method
-from rtbss.plugins.modal.sliding import Mixing
-from rtbss.plugins.modal.tracker import Tracker
+from rtbss.plugins.modal.output_assignment import OutputAssigner
+from rtbss.plugins.modal.overlap_add import Mixing
 
-_LIVE_GUESSES, _RECENT_GUESSES = 1200, 400  # 4.8 and 1.6 s of the subband method's
-_FILE_GUESSES = 2400
+_LIVE_ESTIMATES, _RECENT_ESTIMATES = 1200, 400  # 4.8 and 1.6 s of the subband method's
+_FILE_ESTIMATES = 2400
 _UPDATES_TO_COUNT = 10  # longer than a source that moves is seen in both places
 
 
@@ -26,35 +26,35 @@ class Model:
 class ModalLearner:
     def __init__(self, method: Method, channels: int, outputs: int, counting: bool) -> None:
         self._method = method
-        self._tracker = Tracker(outputs, method.taps, channels, method.width, counting)
+        self._assigner = OutputAssigner(outputs, method.taps, channels, method.width, counting)
         self._vectors = np.zeros((0, method.taps * channels))
         self._weights = np.zeros(0)
         self._counts = deque([0], _UPDATES_TO_COUNT)
 
     def update(self, windows: Iterable[Array]) -> Model | None:
         """Learn from more windows, and forget the oldest. None if they teach nothing."""
-        if not self._gather(windows, self._method.guesses):
+        if not self._gather(windows, self._method.estimates_per_window):
             return None
-        self._vectors, self._weights = self._vectors[-_LIVE_GUESSES:], self._weights[-_LIVE_GUESSES:]
-        mixing = self._tracker.update(self._vectors, self._weights, _RECENT_GUESSES)
-        self._counts.append(self._tracker.sounding)
-        return Model(mixing, self._tracker.convergence, min(self._counts))
+        self._vectors, self._weights = self._vectors[-_LIVE_ESTIMATES:], self._weights[-_LIVE_ESTIMATES:]
+        mixing = self._assigner.update(self._vectors, self._weights, _RECENT_ESTIMATES)
+        self._counts.append(self._assigner.sounding)
+        return Model(mixing, self._assigner.convergence, min(self._counts))
 
     @property
     def sounding(self) -> int:
         """How many clear sources the last fit saw."""
-        return self._tracker.sounding
+        return self._assigner.sounding
 
     def fit_once(self, windows: Iterable[Array], count: int) -> Mixing | None:
         """The mixing of these `count` windows. None for silence."""
-        if not self._gather(windows, max(self._method.guesses, _FILE_GUESSES // count)):
+        if not self._gather(windows, max(self._method.estimates_per_window, _FILE_ESTIMATES // count)):
             return None
         # Keeping the heaviest would lose a quiet source, and a fixed stride would follow their order.
-        chosen = np.random.default_rng(0).permutation(len(self._weights))[:_FILE_GUESSES]
-        return self._tracker.update(self._vectors[chosen], self._weights[chosen], len(chosen))
+        chosen = np.random.default_rng(0).permutation(len(self._weights))[:_FILE_ESTIMATES]
+        return self._assigner.update(self._vectors[chosen], self._weights[chosen], len(chosen))
 
     def _gather(self, windows: Iterable[Array], count: int) -> bool:
-        fresh = [_heaviest(*self._method.evidence(window), count) for window in windows]
+        fresh = [_heaviest(*self._method.estimate_directions(window), count) for window in windows]
         known = len(self._weights)
         self._vectors = np.concatenate([self._vectors, *(vectors for vectors, _ in fresh)])
         self._weights = np.concatenate([self._weights, *(weights for _, weights in fresh)])
@@ -62,7 +62,7 @@ class ModalLearner:
 
 
 def _heaviest(vectors: Array, weights: Array, count: int) -> tuple[Array, Array]:
-    """At most `count` of the guesses, without those that silence gave."""
+    """At most `count` of the estimates, without those that silence gave."""
     usable = np.flatnonzero((weights > 0) & (np.linalg.norm(vectors, axis=1) > 0.5))
     chosen = usable[np.argsort(-weights[usable])[:count]]
     return vectors[chosen], weights[chosen]

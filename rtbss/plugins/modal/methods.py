@@ -9,9 +9,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from rtbss.plugins.modal.assignment import assign, inverted, steering_at
-from rtbss.plugins.modal.channels import cross_relation, has_one_source
+from rtbss.plugins.modal.channel_identification import cross_relation, has_one_source
 from rtbss.plugins.modal.esprit import Modes, find_poles, fit_modes, real_directions
+from rtbss.plugins.modal.mode_assignment import assign, invert, steering_at
 
 Array = NDArray[np.float64]
 
@@ -25,8 +25,8 @@ class Method:
     taps = 1
     width = np.radians(2)
     """How far the evidence of one source scatters."""
-    guesses = 24
-    """How many guesses of one call of `evidence` are worth keeping."""
+    estimates_per_window = 24
+    """How many estimates of one call of `estimate_directions` are worth keeping."""
 
     def __init__(self, size: int) -> None:
         self.hop = size // 2
@@ -34,12 +34,12 @@ class Method:
         self.taper = np.sin(np.pi * (np.arange(self.size) + 0.5) / self.size) ** 2
 
     @property
-    def study(self) -> tuple[int, int]:
-        """The size of the windows that `evidence` should get, and their hop when live."""
+    def analysis_framing(self) -> tuple[int, int]:
+        """The size of the windows that `estimate_directions` should get, and their hop when live."""
         return self.size, 2 * self.hop
 
-    def evidence(self, window: Array) -> tuple[Array, Array]:
-        """Guesses at single sources' responses, (guesses, taps * channels), and their weights."""
+    def estimate_directions(self, window: Array) -> tuple[Array, Array]:
+        """Estimates of single sources' responses, (estimates, taps * channels), and their weights."""
         raise NotImplementedError
 
     def modal_part(self, window: Array, responses: Array, rule: str) -> tuple[Array, Array]:
@@ -49,7 +49,7 @@ class Method:
     def separate(self, window: Array, responses: Array, rule: str) -> Array:
         """(sources, samples), tapered so that windows a hop apart add up."""
         sources, residual = self.modal_part(window, responses, rule)
-        return sources * self.taper + inverted(residual * self.taper, responses)
+        return sources * self.taper + invert(residual * self.taper, responses)
 
 
 def esprit_modes(signals: Array, sinusoids: int) -> Modes:
@@ -80,7 +80,7 @@ class PerSensor(Method):
         waves = components / lengths.clip(1e-100)[:, None]
         return waves, lengths, waves @ window.T
 
-    def evidence(self, window: Array) -> tuple[Array, Array]:
+    def estimate_directions(self, window: Array) -> tuple[Array, Array]:
         vectors = np.concatenate([self._components(window, sensor)[2] for sensor in range(len(window))])
         lengths = np.linalg.norm(vectors, axis=1).clip(1e-100)
         return vectors / lengths[:, None], np.sqrt(lengths)
@@ -107,7 +107,7 @@ class SharedPoles(Method):
         super().__init__(size)
         self._sinusoids = sinusoids
 
-    def evidence(self, window: Array) -> tuple[Array, Array]:
+    def estimate_directions(self, window: Array) -> tuple[Array, Array]:
         modes = esprit_modes(window, self._sinusoids)
         return real_directions(modes.amplitudes[modes.poles.imag > 0])
 
@@ -123,17 +123,17 @@ class Convolutive(SharedPoles):
     """Algorithm 2: a source's direction depends on the pole, through filters learned while it is alone."""
 
     width = np.radians(8)
-    guesses = 1
+    estimates_per_window = 1
 
     def __init__(self, size: int, sinusoids: int, taps: int) -> None:
         super().__init__(size, sinusoids)
         self.taps = taps
 
     @property
-    def study(self) -> tuple[int, int]:
+    def analysis_framing(self) -> tuple[int, int]:
         return _SLOT_PER_TAP * self.taps, _SLOT_PER_TAP * self.taps // 2
 
-    def evidence(self, window: Array) -> tuple[Array, Array]:
+    def estimate_directions(self, window: Array) -> tuple[Array, Array]:
         if not has_one_source(window, self.taps):
             return np.zeros((0, self.taps * len(window))), np.zeros(0)
         filters, trust = cross_relation(window, self.taps)

@@ -14,13 +14,13 @@ from rtbss.plugins.common import FREEZE, RELEARN, check_channels, check_sources
 from rtbss.plugins.modal.emd import empirical_modes
 from rtbss.plugins.modal.learner import ModalLearner, Model
 from rtbss.plugins.modal.methods import Array, Convolutive, Method, PerSensor, SharedPoles, damped_sinusoids
-from rtbss.plugins.modal.sliding import Mixing, SlidingSeparator, Windows
+from rtbss.plugins.modal.overlap_add import Framer, Mixing, OverlapAdd
 from rtbss.plugins.modal.subbands import Subbands
 
 MAX_CHANNELS = MAX_SOURCES = 8
 _SUBBAND_MS, _FULL_BAND_MS, _SHORTEST_MS = 104, 40, 10
-_LESSON_SECONDS = 0.4
-_FILE_GUESSES = 15_000  # a long recording is sampled evenly for about this many
+_UPDATE_SECONDS = 0.4
+_FILE_ESTIMATES = 15_000  # a long recording is sampled evenly for about this many
 _HOPS_PER_READ = 4
 
 _COMMON = (
@@ -58,14 +58,14 @@ class _Modal(Plugin):
         self._finder = self._new_direction_finder()
         self.hop = method.hop
         self.latency = method.size - method.hop
-        self.learn_interval = max(round(_LESSON_SECONDS * setup.samplerate / self.hop), 2) * self.hop
+        self.learn_interval = max(round(_UPDATE_SECONDS * setup.samplerate / self.hop), 2) * self.hop
         self.learn_delay = self.learn_interval // 4 if isinstance(self._finder, Subbands) else None
         shares = np.full(self.outputs, 1 / self.outputs) if setup.sources else np.eye(self.outputs)[0]
-        self._separator = SlidingSeparator(method, params["assignment"], setup.channels, shares)
+        self._separator = OverlapAdd(method, params["assignment"], setup.channels, shares)
         nothing = np.zeros(self.outputs)
         self._model = Model(Mixing(np.zeros((self.outputs, method.taps, setup.channels)), nothing), nothing)
         self._activity = Activity(self.outputs, setup.samplerate)
-        self._lesson_windows = Windows(*self._finder.study, setup.channels)
+        self._analysis_windows = Framer(*self._finder.analysis_framing, setup.channels)
         self._learner = self._new_learner()
         self._relearned = params["relearn"]
 
@@ -91,9 +91,9 @@ class _Modal(Plugin):
         params = self.params
         if params["relearn"] != self._relearned:
             self._relearned, self._learner = params["relearn"], self._new_learner()
-        windows = self._lesson_windows.push(audio)
+        windows = self._analysis_windows.push(audio)
         # A late learner skips to the present, or a slow method would fall further and further behind.
-        newest = windows[-2 * self.learn_interval // self._finder.study[1] - 1 :]
+        newest = windows[-2 * self.learn_interval // self._finder.analysis_framing[1] - 1 :]
         return None if params["freeze"] else self._learner.update(newest)
 
     def adopt(self, model: Model) -> None:
@@ -122,9 +122,9 @@ class _Modal(Plugin):
         }
 
     def render(self, recording: Recording) -> Iterator[Audio]:
-        length, (size, hop) = len(recording), self._finder.study
-        most = _FILE_GUESSES // self._finder.guesses
-        starts = range(0, max(length - size, 0) + 1, max(hop // 2, length // most))
+        length, (size, hop) = len(recording), self._finder.analysis_framing
+        limit = _FILE_ESTIMATES // self._finder.estimates_per_window
+        starts = range(0, max(length - size, 0) + 1, max(hop // 2, length // limit))
         windows = (_window_at(recording, start, size) for start in starts)
         mixing = self._learner.fit_once(windows, len(starts)) or self._model.mixing
         self._model = replace(self._model, sources_heard=self._learner.sounding)
@@ -147,7 +147,7 @@ def _window_at(recording: Recording, start: int, size: int) -> Array:
 
 
 class Esprit(_Modal):
-    """Separates a panned mix with more sources than channels, by splitting it into damped sinusoids."""
+    """Separates an underdetermined instantaneous mixture, by splitting it into damped sinusoids."""
 
     parameters = (
         Parameter(
@@ -187,7 +187,7 @@ class Esprit(_Modal):
 
 
 class Emd(_Modal):
-    """Separates a panned mix with more sources than channels, by empirical mode decomposition."""
+    """Separates an underdetermined instantaneous mixture, by empirical mode decomposition."""
 
     parameters = (
         *_COMMON,

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from rtbss.plugins.modal.assignment import assign, wiener_filters
 from rtbss.plugins.modal.esprit import Complex, Modes, find_poles, fit_modes, real_directions
 from rtbss.plugins.modal.methods import Array, Method
+from rtbss.plugins.modal.mode_assignment import assign, wiener_filters
 
 _STEPS = 12  # samples of each band in a window
 _ROWS = 8
@@ -28,33 +28,33 @@ class Subbands(Method):
         self._analysis = np.sin(np.pi * np.arange(2 * step) / (2 * step)) ** 2
         fade = np.sin(np.pi * (np.arange(_STEPS) + 0.5) / _STEPS) ** 2
         self._synthesis = fade[:, None] * self._analysis / (self._analysis**2 + (1 - self._analysis) ** 2)
-        self.taper = self._joined(self._bands(np.ones((1, self.size))))[0]
+        self.taper = self._synthesise(self._analyse(np.ones((1, self.size))))[0]
 
-    def _bands(self, window: Array) -> Complex:
+    def _analyse(self, window: Array) -> Complex:
         """(channels, samples) to (bands, channels, steps)."""
         frames = sliding_window_view(window, 2 * self._step, axis=1)[:, :: self._step]
         return np.ascontiguousarray(fft.rfft(frames * self._analysis).transpose(2, 0, 1))
 
-    def _joined(self, bands: Complex) -> Array:
-        """The inverse of `_bands`, tapered."""
+    def _synthesise(self, bands: Complex) -> Array:
+        """The inverse of `_analyse`, tapered."""
         frames = fft.irfft(bands.transpose(1, 2, 0)) * self._synthesis
         signals = np.zeros((len(frames), _STEPS + 1, self._step))
         signals[:, :-1] = frames[:, :, : self._step]
         signals[:, 1:] += frames[:, :, self._step :]
         return signals.reshape(len(frames), -1)
 
-    def evidence(self, window: Array) -> tuple[Array, Array]:
+    def estimate_directions(self, window: Array) -> tuple[Array, Array]:
         # The first band and the last are real, so their modes would all seem to have one source.
-        return real_directions(_loudest_modes(self._bands(window)[1:-1])[1].amplitudes)
+        return real_directions(_loudest_modes(self._analyse(window)[1:-1])[1].amplitudes)
 
     def separate(self, window: Array, responses: Array, rule: str) -> Array:
         mixing = responses[:, 0].T
-        bands = self._bands(window)
+        bands = self._analyse(window)
         loudest, modes = _loudest_modes(bands)
         sources = np.zeros((len(bands), len(responses), _STEPS), complex)
         shares = assign(rule, modes.amplitudes, mixing, modes.waves)
         sources[loudest] = shares.swapaxes(1, 2) @ modes.waves
-        return self._joined(sources + _shared_out(bands - mixing @ sources, sources, mixing))
+        return self._synthesise(sources + _share_residual(bands - mixing @ sources, sources, mixing))
 
 
 def _loudest_modes(bands: Complex) -> tuple[np.ndarray, Modes]:
@@ -63,7 +63,7 @@ def _loudest_modes(bands: Complex) -> tuple[np.ndarray, Modes]:
     return loudest, fit_modes(bands[loudest], find_poles(bands[loudest], _ROWS), _RIDGE)
 
 
-def _shared_out(residual: Complex, sources: Complex, mixing: Array) -> Complex:
+def _share_residual(residual: Complex, sources: Complex, mixing: Array) -> Complex:
     """Each band's residual goes to the sources that it points to, and to those that have the band's modes."""
     parts = residual.view(float)
     covariance = parts @ parts.swapaxes(1, 2)

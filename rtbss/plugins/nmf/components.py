@@ -4,7 +4,7 @@ The factors are ratios of running sums, as in A. Lefevre, F. Bach and C. Fevotte
 nonnegative matrix factorization with the Itakura-Saito divergence" (2011), so no frame has to be kept.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -13,7 +13,9 @@ import numpy as np
 from rtbss.plugins.nmf.arrays import Array, Indices, unit_rows
 from rtbss.plugins.nmf.frame_fit import KNOTS
 
-MOST_PER_SOURCE = 160
+MAX_PER_SOURCE = 160
+# Saved models have these keys, so the fields of `Components` must keep these names.
+_STORED_KEYS = "source", "octaves", "seconds", "timbre", "resonance", "negative", "positive"
 _SAME_PITCH = 0.05  # octaves
 _PITCH_SCALE, _TIMBRE_SCALE = 0.15, 0.03
 _VIBRATION_PRIOR, _RESONANCE_PRIOR = 0.1, 0.02  # seconds of evidence that a fresh component is worth
@@ -70,7 +72,7 @@ class Components:
         return len(self.source)
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {key: getattr(self, key) for key in _STORED_KEYS}
 
     @cached_property
     def _unit_timbre(self) -> Array:
@@ -134,10 +136,10 @@ class Components:
         return replace(self, **sums).pruned()
 
     def pruned(self) -> Self:
-        """Without the unused, and with no more than the most used `MOST_PER_SOURCE` of any source."""
+        """Without the unused, and with no more than the most used `MAX_PER_SOURCE` of any source."""
         order = np.lexsort((-self.seconds, self.source))
         rank = np.arange(len(self)) - np.searchsorted(self.source[order], self.source[order])
-        rows = order[(rank < MOST_PER_SOURCE) & (self.seconds[order] > _UNUSED_SECONDS)]
+        rows = order[(rank < MAX_PER_SOURCE) & (self.seconds[order] > _UNUSED_SECONDS)]
         return type(self)(**{name: array[rows] for name, array in self.arrays().items()})
 
 

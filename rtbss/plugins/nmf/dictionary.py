@@ -13,7 +13,7 @@ _INFERENCE_STEPS = 15
 _FLOOR = 1e-9
 
 
-def conditioned(magnitudes: Array, exponent: float) -> Array:
+def compress(magnitudes: Array, exponent: float) -> Array:
     """V for (frames, bands): their power `exponent`, positive, and with a mean of about one."""
     v = (magnitudes / (magnitudes.max() + 1e-30) + _FLOOR) ** np.float32(exponent)
     return v / v.mean() + _FLOOR

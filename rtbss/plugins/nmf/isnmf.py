@@ -13,7 +13,7 @@ from rtbss.plugins.nmf.refitting import DictionaryMasker, RefittingLearner
 
 _MAX_SOURCES = 8
 _WINDOW_FRAMES = 400
-_SECONDS_PER_VALUE = 7e-6  # that a lesson takes for each value of the templates, on a slow core
+_SECONDS_PER_VALUE = 7e-6  # that an update takes for each value of the templates, on a slow core
 
 
 class Isnmf(MaskingPlugin):

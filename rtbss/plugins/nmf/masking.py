@@ -37,12 +37,12 @@ class Masker(Protocol):
 class MaskingPlugin(Plugin):
     """A subclass calls `_assemble` from its `__init__`."""
 
-    def __init__(self, setup: Setup, params: Mapping[str, Any], most_sources: int) -> None:
+    def __init__(self, setup: Setup, params: Mapping[str, Any], max_sources: int) -> None:
         super().__init__(setup, params)
         self.outputs = setup.sources or 2
         if setup.channels != 1:
             raise ValueError(f"it takes one channel, not {setup.channels}. Pick one, as with --channels 1.")
-        check_sources(self.outputs, most_sources)
+        check_sources(self.outputs, max_sources)
 
     def _assemble(
         self,
@@ -54,7 +54,7 @@ class MaskingPlugin(Plugin):
         interval: float,
         delay: float,
     ) -> None:
-        """`interval` is the seconds between two lessons, and `delay` those that one takes."""
+        """`interval` is the seconds between two updates, and `delay` those that one takes."""
         self._new_analysis, self._new_learner, self._masker = new_analysis, new_learner, masker
         self._analysis, self._learner_analysis = new_analysis(), new_analysis()
         size, self.hop = self._analysis.size, self._analysis.hop
@@ -81,13 +81,13 @@ class MaskingPlugin(Plugin):
             self._relearned = params["relearn"]
             self._forget()
         # A late learner catches up on the latest frames only.
-        self._study(self._learner_analysis.push(audio[:, 0])[-SEGMENT_FRAMES:], params)
+        self._update(self._learner_analysis.push(audio[:, 0])[-SEGMENT_FRAMES:], params)
         return self._learner.model
 
     def _forget(self) -> None:
         self._learner = self._new_learner()
 
-    def _study(self, magnitudes: Array, params: Mapping[str, Any]) -> None:
+    def _update(self, magnitudes: Array, params: Mapping[str, Any]) -> None:
         if len(magnitudes) and not params["freeze"]:
             self._learner.learn(magnitudes)
 

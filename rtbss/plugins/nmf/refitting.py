@@ -8,7 +8,7 @@ from scipy.cluster.vq import kmeans, vq
 from scipy.optimize import linear_sum_assignment
 
 from rtbss.plugins.nmf.arrays import Array, Indices, unit_rows
-from rtbss.plugins.nmf.dictionary import Dictionary, activations, conditioned
+from rtbss.plugins.nmf.dictionary import Dictionary, activations, compress
 
 _SILENT = 1e-3  # of the loudest magnitude in the window
 
@@ -23,11 +23,11 @@ class Method(Protocol):
         ...
 
     def features(self, templates: Array) -> np.ndarray:
-        """What the templates are grouped by: (components, features)."""
+        """What the templates are clustered by: (components, features)."""
         ...
 
 
-def grouped(features: np.ndarray, groups: int, rng: np.random.Generator) -> Indices:
+def cluster(features: np.ndarray, groups: int, rng: np.random.Generator) -> Indices:
     """Each row's group under k-means."""
     centres, _ = kmeans(features, min(groups, len(features)), iter=10, seed=rng)
     return vq(features, centres)[0].astype(np.intp)
@@ -39,7 +39,7 @@ class DictionaryMasker:
 
     def masks(self, magnitudes: Array, model: Dictionary) -> Array:
         """(frames, bands) to (frames, sources, bands)."""
-        v = conditioned(magnitudes, self._method.exponent)
+        v = compress(magnitudes, self._method.exponent)
         return model.masks(activations(v, model.templates), self._method.mask_power)
 
 
@@ -70,8 +70,8 @@ class RefittingLearner:
 
     def _refit(self, magnitudes: Array, start: Array | None) -> Array:
         method, sources = self._method, self._sources
-        h, templates = method.factorise(conditioned(magnitudes, method.exponent), self._rng, start)
-        owners = grouped(method.features(templates), sources, self._rng)
+        h, templates = method.factorise(compress(magnitudes, method.exponent), self._rng, start)
+        owners = cluster(method.features(templates), sources, self._rng)
         model = replace(self.model, templates=templates, owners=owners)
         masks = model.masks(h, method.mask_power)
         weights = (magnitudes / magnitudes.max())[:, None]

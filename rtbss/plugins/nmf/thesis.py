@@ -16,28 +16,28 @@ _UNVOICED = 3
 _PRESET_PITCHES = range(4, 17, 2)
 _THRESHOLD = 3
 # The thesis leaves these two open.
-_LEAST_QUEFRENCY = 24
-_MOST_PITCHES = 40
+_MIN_QUEFRENCY = 24
+_MAX_PITCHES = 40
 
 
 def pitch_peaks(v: Array) -> list[tuple[int, int]]:
     """The set Omega of (pitch in bins, frame), from the quasi-short-time cepstrum: equations 6.7 and 6.8."""
     cepstrum = fft.dct(v)
-    quefrency = _LEAST_QUEFRENCY + cepstrum[:, _LEAST_QUEFRENCY:].argmax(axis=1)
+    quefrency = _MIN_QUEFRENCY + cepstrum[:, _MIN_QUEFRENCY:].argmax(axis=1)
     height = cepstrum[range(len(v)), quefrency]
     pitch = np.rint(2 * (v.shape[1] - 1) / quefrency).astype(int)
     picked = np.flatnonzero(height > _THRESHOLD * np.abs(cepstrum).mean(axis=1))
     picked = picked[np.argsort(-height[picked])]
     frames = [frame for value in np.unique(pitch[picked]) for frame in picked[pitch[picked] == value][:2]]
     frames.sort(key=lambda frame: -height[frame])
-    return [(int(pitch[frame]), int(frame)) for frame in frames[:_MOST_PITCHES]]
+    return [(int(pitch[frame]), int(frame)) for frame in frames[:_MAX_PITCHES]]
 
 
 def hamming_comb(pitch: int, bins: int) -> Array:
     """A Hamming window, one pitch wide, around each harmonic: equations 6.9 and 6.10."""
     harmonic = np.arange(bins, dtype=np.float32) / pitch
     inside = (harmonic >= 0.5) & (harmonic <= round((bins - 1) / pitch) + 0.5)
-    return np.maximum(inside * (0.54 + 0.46 * np.cos(2 * np.pi * harmonic)), updates.LEAST)
+    return np.maximum(inside * (0.54 + 0.46 * np.cos(2 * np.pi * harmonic)), updates.MIN_FACTOR)
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,9 @@ from rtbss.plugin import Audio, Parameter, Reading, Setup
 from rtbss.plugins.common import FREEZE, RELEARN
 from rtbss.plugins.nmf.analysis import fine_spectrogram, thesis_spectrogram
 from rtbss.plugins.nmf.arrays import Array
+from rtbss.plugins.nmf.features import MAX_SOURCES, FeatureExtractor
 from rtbss.plugins.nmf.incremental import IncrementalLearner, IncrementalMasker
 from rtbss.plugins.nmf.masking import SEGMENT_FRAMES, MaskingPlugin
-from rtbss.plugins.nmf.observation import MAX_SOURCES, Observer
 from rtbss.plugins.nmf.refitting import DictionaryMasker, RefittingLearner
 from rtbss.plugins.nmf.thesis import ThesisTriIsnmf
 
@@ -75,13 +75,13 @@ class TriIsnmf(MaskingPlugin):
     def _assemble_incremental(self) -> None:
         new_analysis = partial(fine_spectrogram, self.setup.samplerate)
         analysis = new_analysis()
-        observer = Observer(float(analysis.hz[1]), len(analysis.hz), self.outputs)
-        shared = observer, self.outputs, analysis.hop / self.setup.samplerate
+        extractor = FeatureExtractor(float(analysis.hz[1]), len(analysis.hz), self.outputs)
+        shared = extractor, self.outputs, analysis.hop / self.setup.samplerate
         self._assemble(
             new_analysis,
             partial(IncrementalLearner, *shared),
             IncrementalMasker(*shared),
-            spectra_hz=observer.knots.hz,
+            spectra_hz=extractor.knots.hz,
             interval=0.25,
             delay=0.05,
         )
@@ -90,20 +90,20 @@ class TriIsnmf(MaskingPlugin):
         super()._forget()
         self._example = []
 
-    def _study(self, magnitudes: Array, params: Mapping[str, Any]) -> None:
+    def _update(self, magnitudes: Array, params: Mapping[str, Any]) -> None:
         learner = self._learner
         if not isinstance(learner, IncrementalLearner):
-            super()._study(magnitudes, params)
-        elif params["alone"] != self._alone_presses:  # most of this lesson came before the press
+            super()._update(magnitudes, params)
+        elif params["alone"] != self._alone_presses:  # most of this update came before the press
             self._alone_presses = params["alone"]
             self._end_example(learner)
             if params["alone_output"] <= self.outputs:
                 learner.model = replace(learner.model, alone=params["alone_output"] - 1)
         elif learner.model.alone is None:
-            super()._study(magnitudes, params)
+            super()._update(magnitudes, params)
         else:
             self._example.append(magnitudes)
-            # The press came up to a lesson before the example began.
+            # The press came up to an update before the example began.
             heard = sum(map(len, self._example)) * self.hop + 2 * self.learn_interval
             if heard >= EXAMPLE_SECONDS * self.setup.samplerate:
                 self._end_example(learner)
@@ -113,18 +113,18 @@ class TriIsnmf(MaskingPlugin):
             learner.learn_example(learner.model.alone, np.concatenate(self._example))
         learner.model, self._example = replace(learner.model, alone=None), []
 
-    def _incremental(self, wish: str) -> IncrementalLearner:
+    def _incremental(self, action: str) -> IncrementalLearner:
         if not isinstance(self._learner, IncrementalLearner):
-            raise ValueError(f"the thesis's method cannot {wish}. Set method=incremental.")
+            raise ValueError(f"the thesis's method cannot {action}. Set method=incremental.")
         return self._learner
 
     def learn_example(self, output: int, audio: Audio) -> None:
         learner, analysis = self._incremental("learn from examples"), self._new_analysis()
         step = SEGMENT_FRAMES * self.hop
-        pieces = (
+        blocks = (
             analysis.push(audio[start : start + step].mean(axis=1)) for start in range(0, len(audio), step)
         )
-        if not sum(learner.learn_example(output, piece) for piece in pieces if len(piece)):
+        if not sum(learner.learn_example(output, block) for block in blocks if len(block)):
             raise ValueError(
                 f"the example for output {output + 1} has no pitched sound. "
                 "Give a few seconds of that voice or instrument alone."
@@ -138,7 +138,7 @@ class TriIsnmf(MaskingPlugin):
 
     def import_model(self, arrays: Mapping[str, NDArray[Any]]) -> None:
         learner = self._incremental("load a model")
-        self._model = learner.model = learner.model.loaded(arrays)
+        self._model = learner.model = learner.model.load(arrays)
 
     def readings(self) -> list[Reading]:
         if self.params["method"] == "thesis":

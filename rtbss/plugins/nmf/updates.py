@@ -7,7 +7,7 @@ from rtbss.dsp.compiled import kernel
 from rtbss.plugins.nmf.arrays import Array
 from rtbss.plugins.nmf.divergence import Divergence
 
-LEAST = 1e-12  # of any factor: zero could never grow again, and subnormal numbers are slow
+MIN_FACTOR = 1e-12  # of any factor: zero could never grow again, and subnormal numbers are slow
 
 
 def roughness(rows: Array) -> float:
@@ -30,7 +30,7 @@ def roughness_gradient(rows: Array) -> Array:
 
 def multiply(factor: Array, gradient: Array) -> None:
     """The multiplicative update, by the negative over the positive part: equations 6.25 to 6.27."""
-    np.maximum(factor * (gradient[0] / gradient[1]), LEAST, out=factor)
+    np.maximum(factor * (gradient[0] / gradient[1]), MIN_FACTOR, out=factor)
 
 
 def normalise(h: Array, d: Array) -> None:
@@ -64,11 +64,11 @@ def _sweep_components(v: NDArray, h: NDArray, d: NDArray, model: NDArray) -> Non
                 wiener = min(before[t] * d[k, f] * inverse, 1.0)
                 posterior[f] = 1 - wiener + wiener * v[t, f] * inverse
                 mean += posterior[f] / bands
-            h[t, k] = max(before[t] * mean, LEAST)
+            h[t, k] = max(before[t] * mean, MIN_FACTOR)
             for f in range(bands):
                 total[f] += posterior[f] * (before[t] / h[t, k])
         for f in range(bands):
-            total[f] = np.float32(max(d[k, f] * total[f] / frames, LEAST))
+            total[f] = np.float32(max(d[k, f] * total[f] / frames, MIN_FACTOR))
         for t in range(frames):
             for f in range(bands):
                 model[t, f] = max(model[t, f] - before[t] * d[k, f], 0.0) + h[t, k] * total[f]

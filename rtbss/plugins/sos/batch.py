@@ -4,7 +4,7 @@ from typing import Self
 
 import numpy as np
 
-from rtbss.dsp.instantaneous import Matrix, pulled_apart, right_inverse, whitening
+from rtbss.dsp.instantaneous import Matrix, limit_conditioning, right_inverse, whitening
 from rtbss.plugins.sos import contrast
 from rtbss.plugins.sos.trajectory import NEGLIGIBLE_MISFIT, Trajectory, principal_axes
 
@@ -39,7 +39,7 @@ class LongFit:
         white, colour = whitening(self.covariance, self._sources)
         whitened = white @ self.windows @ white.T
         identity = np.eye(self._sources)
-        start = identity if self.trajectory is None else pulled_apart(self.trajectory.now @ colour, 0.1)
+        start = identity if self.trajectory is None else limit_conditioning(self.trajectory.now @ colour, 0.1)
         floor = identity * (1 + np.einsum("wii->w", whitened))[:, None, None]
         if self._method == "solver":
             b = contrast.solve(start, whitened + _NOISE_FLOOR * floor, steps)

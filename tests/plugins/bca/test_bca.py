@@ -51,7 +51,7 @@ def test_bounded_sources_separate_at_their_level_in_the_first_channel(sources, c
 
 
 def test_a_long_file_s_rare_corners_are_not_missed(monkeypatch):
-    monkeypatch.setattr(plugin, "MOST_SAMPLES", 500)
+    monkeypatch.setattr(plugin, "MAX_SAMPLES", 500)
     clean = np.random.default_rng(0).normal(0, 0.2, (100_000, 2)).clip(-1, 1)
     clean[[10, 30_000, 70_000, 99_999]] = [[1, 1], [1, -1], [-1, 1], [-1, -1]]
     assert performance_index(clean, rtbss.separate(mixed(clean), RATE, "bca")) < -40

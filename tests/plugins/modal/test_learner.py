@@ -9,7 +9,7 @@ ANGLES = np.radians([10, 45, 80])
 class Given(Method):
     """Its windows are the evidence: a row of angles and a row of weights."""
 
-    def evidence(self, window):
+    def estimate_directions(self, window):
         return np.stack([np.cos(window[0]), np.sin(window[0])], axis=1), window[1]
 
 

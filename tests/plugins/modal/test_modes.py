@@ -5,7 +5,8 @@ import pytest
 from scipy import linalg
 from scipy.signal import fftconvolve
 
-from rtbss.plugins.modal import assignment, channels
+from rtbss.plugins.modal import mode_assignment
+from rtbss.plugins.modal.channel_identification import cross_relation, has_one_source
 from rtbss.plugins.modal.emd import empirical_modes
 from rtbss.plugins.modal.esprit import find_poles, fit_modes, leading_subspace, real_directions
 from rtbss.plugins.modal.methods import Convolutive, PerSensor, SharedPoles, damped_sinusoids
@@ -126,7 +127,7 @@ def test_only_subspace_projection_splits_a_mode_that_two_sources_share():
 def test_with_two_channels_a_mode_goes_to_its_neighbours():
     angles = np.radians([0, 30, 60, 90])
     steering = np.stack([np.cos(angles), np.sin(angles)])
-    shares = assignment.to_best_pair(steering[None, :, 1] + 2 * steering[None, :, 2], steering)
+    shares = mode_assignment.to_best_pair(steering[None, :, 1] + 2 * steering[None, :, 2], steering)
     np.testing.assert_allclose(shares, [[0, 1, 2, 0]], atol=1e-9)
 
 
@@ -150,13 +151,13 @@ def filters():
 def test_aic_knows_a_lone_source(filters, count):
     rng = np.random.default_rng(0)
     signals = through(filters, rng.standard_normal((4, 800)) * (np.arange(4) < count)[:, None])
-    assert channels.has_one_source(signals + 0.01 * rng.standard_normal(signals.shape), 7) == (count == 1)
+    assert has_one_source(signals + 0.01 * rng.standard_normal(signals.shape), 7) == (count == 1)
 
 
 def test_the_cross_relation_gives_the_filters(filters):
-    found, trust = channels.cross_relation(through(filters[:1], np.random.default_rng(0).random((1, 300))), 7)
+    found, trust = cross_relation(through(filters[:1], np.random.default_rng(0).random((1, 300))), 7)
     assert abs(np.vdot(found, filters[0])) == pytest.approx(1)
-    assert channels.cross_relation(through(filters[:1], sinusoids(300)[:1]), 7)[1] == 0 < trust
+    assert cross_relation(through(filters[:1], sinusoids(300)[:1]), 7)[1] == 0 < trust
 
 
 def test_poles_go_to_the_source_whose_filters_fit(filters):
@@ -168,4 +169,4 @@ def test_poles_go_to_the_source_whose_filters_fit(filters):
 
 def test_filters_have_a_left_inverse(filters):
     sources = np.random.default_rng(0).standard_normal((2, 606)) * np.pad(np.hanning(500), 53)
-    assert error_db(assignment.inverted(through(filters[:2], sources), filters[:2]), sources[:, 6:]) < -60
+    assert error_db(mode_assignment.invert(through(filters[:2], sources), filters[:2]), sources[:, 6:]) < -60

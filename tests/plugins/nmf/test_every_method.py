@@ -21,7 +21,7 @@ FORMS = {
     },
 }
 every_form = pytest.mark.parametrize(("preset", "params"), FORMS.values(), ids=FORMS)
-LONG = 22_000  # enough for every form's first lesson to take effect
+LONG = 22_000  # enough for every form's first update to take effect
 AWKWARD = {
     "silence": np.zeros(LONG),
     "one source": melody([220], LONG / RATE),
@@ -67,12 +67,12 @@ def test_the_output_depends_neither_on_the_cuts_nor_on_the_future(preset, params
     with rtbss.Stream(RATE, 1, preset, params=params) as whole:
         expected = whole.process(audio)
     with rtbss.Stream(RATE, 1, preset, params=params) as cut:
-        found = np.concatenate([cut.process(piece) for piece in np.array_split(changed, 77)])
+        found = np.concatenate([cut.process(block) for block in np.array_split(changed, 77)])
     np.testing.assert_array_equal(found[:22_000], expected[:22_000])
 
 
 @pytest.mark.parametrize("form", ["incremental", "mu-spectrogram", "mu-cochleagram", "em-cochleagram"])
-def test_two_unlike_sounds_keep_their_outputs_across_segments_and_lessons(form, monkeypatch):
+def test_two_unlike_sounds_keep_their_outputs_across_segments_and_updates(form, monkeypatch):
     preset, params = FORMS[form]
     monkeypatch.setattr(masking, "SEGMENT_FRAMES", 150)
     time = np.arange(5 * RATE) / RATE

@@ -8,8 +8,8 @@ from rtbss.dsp.sdr import pairwise_sdr
 from rtbss.plugins.nmf import components, incremental
 from rtbss.plugins.nmf.analysis import fine_spectrogram
 from rtbss.plugins.nmf.components import Components, Evidence, Voices
+from rtbss.plugins.nmf.features import FeatureExtractor
 from rtbss.plugins.nmf.frame_fit import KNOTS
-from rtbss.plugins.nmf.observation import Observer
 from tests.plugins.nmf.sounds import RATE, aligned, duet, live, melody, mixed, sdr_in_order
 
 PRESET = "tri-isnmf"
@@ -39,8 +39,8 @@ def test_a_source_keeps_its_output_through_its_own_pause_and_everyone_s(monkeypa
 
 def learner_and_analysis(sources):
     analysis = fine_spectrogram(RATE)
-    observer = Observer(float(analysis.hz[1]), len(analysis.hz), sources)
-    return incremental.IncrementalLearner(observer, sources, analysis.hop / RATE), analysis
+    extractor = FeatureExtractor(float(analysis.hz[1]), len(analysis.hz), sources)
+    return incremental.IncrementalLearner(extractor, sources, analysis.hop / RATE), analysis
 
 
 def test_a_new_pitch_gets_a_component_and_an_unused_one_retires(monkeypatch):
@@ -48,8 +48,8 @@ def test_a_new_pitch_gets_a_component_and_an_unused_one_retires(monkeypatch):
     learner, analysis = learner_and_analysis(1)
 
     def knows_after(pitch, seconds):
-        for lesson in np.array_split(analysis.push(melody([pitch], seconds)), 4 * seconds):
-            learner.learn(lesson)
+        for update in np.array_split(analysis.push(melody([pitch], seconds)), 4 * seconds):
+            learner.learn(update)
         return [(np.abs(learner.model.components.octaves - np.log2(hz)) < 0.03).any() for hz in (200, 310)]
 
     assert knows_after(200, 1) == [True, False]
@@ -60,8 +60,8 @@ def test_a_new_pitch_gets_a_component_and_an_unused_one_retires(monkeypatch):
 def test_the_vibrating_factor_learns_which_partials_are_missing():
     learner, analysis = learner_and_analysis(1)
     odd_partials = melody([250], 3) - melody([500], 3) / 2
-    for lesson in np.array_split(analysis.push(odd_partials), 12):
-        learner.learn(lesson)
+    for update in np.array_split(analysis.push(odd_partials), 12):
+        learner.learn(update)
     learned = learner.model.components
     voice = Voices(np.zeros(1, int), np.log2([250]), learned.timbre[:1] / np.linalg.norm(learned.timbre[0]))
     vibration, _ = learned.factors(voice, np.ones((1, KNOTS)))
@@ -70,13 +70,13 @@ def test_the_vibrating_factor_learns_which_partials_are_missing():
 
 
 def test_a_source_has_only_so_many_components():
-    count = 3 * components.MOST_PER_SOURCE
+    count = 3 * components.MAX_PER_SOURCE
     ones = np.ones((count, KNOTS), np.float32)
     voices = Voices(np.arange(count) % 2, 0.1 * np.arange(count, dtype=np.float32), ones / np.sqrt(KNOTS))
     evidence = Evidence(1 + np.arange(count, dtype=np.float32), ones, ones, ones)
     kept = Components.empty(KNOTS).including(voices, evidence, 0).pruned()
-    assert np.bincount(kept.source).tolist() == [components.MOST_PER_SOURCE] * 2
-    assert kept.seconds.min() == components.MOST_PER_SOURCE + 1
+    assert np.bincount(kept.source).tolist() == [components.MAX_PER_SOURCE] * 2
+    assert kept.seconds.min() == components.MAX_PER_SOURCE + 1
 
 
 # The two share a register and cross, so only their timbre tells them apart.
@@ -162,9 +162,9 @@ def test_a_damaged_model_is_refused(name, damage):
     learner, analysis = learner_and_analysis(2)
     learner.learn(analysis.push(mixed(duet(0.5))[:, 0]))
     arrays = learner.model.arrays()
-    assert len(learner.model.loaded(arrays).components) == len(learner.model.components) > 0
+    assert len(learner.model.load(arrays).components) == len(learner.model.components) > 0
     with pytest.raises(ValueError, match="Learn a new model"):
-        learner.model.loaded(arrays | {name: damage(arrays[name])})
+        learner.model.load(arrays | {name: damage(arrays[name])})
 
 
 def test_real_voices_follow_their_examples(corpus):

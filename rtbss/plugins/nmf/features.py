@@ -16,7 +16,7 @@ MAX_SOURCES = max(_SEARCHES)
 
 
 @dataclass(frozen=True)
-class Observation:
+class Features:
     v: Array
     """(frames, bins): compressed magnitudes, with a mean of about one in every frame."""
     loudness: Array
@@ -28,21 +28,21 @@ class Observation:
     """(frames, slots, knots): the outline of each candidate's partials, at unit length."""
 
 
-class Observer:
+class FeatureExtractor:
     def __init__(self, bin_hz: float, bins: int, sources: int) -> None:
         self.bin_hz, self.bins = bin_hz, bins
         self.knots = Knots(bin_hz, bins)
         self._finder = PitchFinder(bin_hz, bins, *_SEARCHES[sources])
         self.slots = self._finder.slots
 
-    def observe(self, magnitudes: Array) -> Observation:
+    def extract(self, magnitudes: Array) -> Features:
         """Measure (frames, bins)."""
         candidates = self._finder.find(magnitudes)
         pitch = candidates.pitch.clip(1)
         v = magnitudes ** np.float32(1 / ROOT)
         v = v / (v.mean(axis=1, keepdims=True) + 1e-30) + _FLOOR
         loudness = np.linalg.norm(magnitudes, axis=1)
-        return Observation(
+        return Features(
             v, loudness, candidates, np.log2(pitch * self.bin_hz), self._outline(magnitudes, pitch)
         )
 

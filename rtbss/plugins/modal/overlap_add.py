@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtbss.dsp.stft import Signal
-from rtbss.plugins.modal.assignment import inverted
 from rtbss.plugins.modal.methods import Array, Method
+from rtbss.plugins.modal.mode_assignment import invert
 
 _INVERTIBLE = 0.02  # the least singular value: below it a left inverse gives mostly noise
 _HEAVY_LOADING = 0.05
@@ -37,7 +37,7 @@ def _rule_for(mixing: Mixing, asked: str) -> str:
     return "inverse" if invertible else asked
 
 
-class Windows:
+class Framer:
     """Cuts a stream into windows, (channels, size), that start a hop apart."""
 
     def __init__(self, size: int, hop: int, channels: int) -> None:
@@ -51,7 +51,7 @@ class Windows:
         return [joined[:, start : start + self._size] for start in starts]
 
 
-class SlidingSeparator:
+class OverlapAdd:
     """Overlap-add, `size - hop` frames late. The overlap also fades from one mixing to the next."""
 
     def __init__(self, method: Method, rule: str, channels: int, unseparated: Array) -> None:
@@ -59,7 +59,7 @@ class SlidingSeparator:
         self._method = method
         self._rule = rule
         self._unseparated = unseparated
-        self._windows = Windows(method.size, method.hop, channels)
+        self._windows = Framer(method.size, method.hop, channels)
         self._total = np.zeros((len(unseparated), method.size))
 
     def push(self, audio: Signal, mixing: Mixing) -> Signal:
@@ -67,7 +67,7 @@ class SlidingSeparator:
         method, total = self._method, self._total
         done = []
         for window in self._windows.push(audio):
-            total += self._separated(method, window, mixing)
+            total += self._separate_window(method, window, mixing)
             done.append(total[:, : method.hop].T.astype(np.float32))
             total[:, : -method.hop] = total[:, method.hop :]
             total[:, -method.hop :] = 0
@@ -77,21 +77,21 @@ class SlidingSeparator:
         """A signal, (channels, samples), as one untapered window, as in the paper: (samples, outputs)."""
         untapered = copy(self._method)
         untapered.taper = np.ones(window.shape[1])
-        return self._separated(untapered, window, mixing).T.astype(np.float32)
+        return self._separate_window(untapered, window, mixing).T.astype(np.float32)
 
-    def _separated(self, method: Method, window: Array, mixing: Mixing) -> Array:
+    def _separate_window(self, method: Method, window: Array, mixing: Mixing) -> Array:
         found = mixing.found
         if not len(found):
             return np.outer(self._unseparated, window[0] * method.taper)
         responses, rule = mixing.responses[found], _rule_for(mixing, self._rule)
         gains, tapered = mixing.gains[found, None], window * method.taper
         separated = gains * (
-            inverted(tapered, responses) if rule == "inverse" else method.separate(window, responses, rule)
+            invert(tapered, responses) if rule == "inverse" else method.separate(window, responses, rule)
         )
         # Sound from an unknown direction can only be explained by known sources that are huge and cancel.
         plausible = np.abs(window).max() * (_MAX_GAIN * method.taper + _EDGE_GAIN) + 1e-300
         if (np.abs(separated) > plausible).any():
-            separated = gains * inverted(tapered, responses, _HEAVY_LOADING)
+            separated = gains * invert(tapered, responses, _HEAVY_LOADING)
             separated /= (np.abs(separated) / plausible).max(axis=1, keepdims=True).clip(1)
         sources = np.zeros((len(mixing.gains), window.shape[1]))
         sources[found] = separated

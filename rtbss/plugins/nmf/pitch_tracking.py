@@ -66,7 +66,7 @@ def _forward_backward(
             out[frame - 1, state] = scratch[state] / total
 
 
-class Tracker:
+class PitchTracker:
     """Follows the sources from frame to frame. Option `slots` of a source means that it has no pitch."""
 
     def __init__(self, sources: int, slots: int) -> None:

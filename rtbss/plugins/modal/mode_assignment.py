@@ -2,7 +2,7 @@
 
 `amplitudes` is (..., modes, channels), and the result is (..., modes, sources). `steering` is the mixing
 matrix, (channels, sources), or one for each mode, (modes, channels, sources). `responses` is the mixing
-as filters, (sources, taps, channels), with one tap for a panned mix.
+as filters, (sources, taps, channels), with one tap for an instantaneous mixture.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy import fft
 
 from rtbss.plugins.modal.esprit import adjoint
 
-_THRIFT = 0.01
+_SPARSITY_WEIGHT = 0.01
 _LOADING = 1e-6
 _SOFT_STEPS = 2
 _SPILL = 0.36  # over the samples of a window: how alike any two waves count as
@@ -40,14 +40,14 @@ def to_best_pair(amplitudes: NDArray, steering: NDArray) -> NDArray:
     other = (along[..., second] - cosines.conj() * along[..., first]) / sines
     explained = (one.conj() * along[..., first] + other.conj() * along[..., second]).real
     # With two channels every pair explains everything, and the one that needs the least sound is likeliest.
-    best = (explained - _THRIFT * (np.abs(one) + np.abs(other)) ** 2).argmax(axis=-1)[..., None]
+    best = (explained - _SPARSITY_WEIGHT * (np.abs(one) + np.abs(other)) ** 2).argmax(axis=-1)[..., None]
     shares = np.zeros_like(along)
     for sources, values in ((first, one), (second, other)):
         np.put_along_axis(shares, sources[best], np.take_along_axis(values, best, axis=-1), axis=-1)
     return shares / lengths
 
 
-def softly(amplitudes: NDArray, steering: NDArray, waves: NDArray) -> NDArray:
+def to_all_sources(amplitudes: NDArray, steering: NDArray, waves: NDArray) -> NDArray:
     """The best pair, refined so that any source may have some of a mode. This is not in the paper.
 
     A source is expected in a mode as far as it fills modes with like `waves`, (..., modes, samples).
@@ -65,7 +65,9 @@ def softly(amplitudes: NDArray, steering: NDArray, waves: NDArray) -> NDArray:
 def assign(rule: str, amplitudes: NDArray, steering: NDArray, waves: NDArray) -> NDArray:
     if rule == "nearest":
         return to_nearest(amplitudes, steering)
-    return to_best_pair(amplitudes, steering) if rule == "pair" else softly(amplitudes, steering, waves)
+    if rule == "pair":
+        return to_best_pair(amplitudes, steering)
+    return to_all_sources(amplitudes, steering, waves)
 
 
 def wiener_filters(powers: NDArray, steering: NDArray, loading: float = _LOADING) -> NDArray:
@@ -77,7 +79,7 @@ def wiener_filters(powers: NDArray, steering: NDArray, loading: float = _LOADING
     return adjoint(np.linalg.solve(covariance + diagonal * np.eye(steering.shape[-2]), weighted))
 
 
-def inverted(signals: NDArray, responses: NDArray, loading: float = _LOADING) -> NDArray:
+def invert(signals: NDArray, responses: NDArray, loading: float = _LOADING) -> NDArray:
     """(channels, samples) to (sources, samples) by the pseudo-inverse: the left inverse, if there is one.
 
     Filters are inverted in each frequency bin, so `signals` should fade in and out.

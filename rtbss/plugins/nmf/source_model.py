@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtbss.plugins.nmf.arrays import Array
-from rtbss.plugins.nmf.components import MOST_PER_SOURCE, Components
+from rtbss.plugins.nmf.components import MAX_PER_SOURCE, Components
 from rtbss.plugins.nmf.profiles import Profiles
 
 _SETTLING_SECONDS = 0.7
@@ -16,7 +16,7 @@ _LARGEST = 1e9
 
 
 @dataclass(frozen=True)
-class Repertoire:
+class SourceModel:
     profiles: Profiles
     components: Components
     alone: int | None = None
@@ -47,8 +47,8 @@ class Repertoire:
     def arrays(self) -> dict[str, NDArray[Any]]:
         return {"pinned": self.pinned, "scatter": self.profiles.scatter} | self.components.arrays()
 
-    def loaded(self, arrays: Mapping[str, NDArray[Any]]) -> Self:
-        """What `arrays` gave, checked to be sound and of this one's sources and bins."""
+    def load(self, arrays: Mapping[str, NDArray[Any]]) -> Self:
+        """What `arrays` gave, checked to be valid and of this one's sources and bins."""
         sources, rows = len(self.pinned), np.size(arrays.get("source", ()))
         ranges = {"source": (0, sources - 1), "octaves": (0, 20), "scatter": (-_LARGEST, _LARGEST)}
         own = {}
@@ -62,6 +62,6 @@ class Repertoire:
                 raise ValueError(f"the model's {name!r} has impossible values. Learn a new model.")
             own[name] = array.astype(like.dtype)
         profiles = Profiles(own.pop("scatter"), own.pop("pinned"))
-        if rows > sources * MOST_PER_SOURCE or not profiles.is_sound():
+        if rows > sources * MAX_PER_SOURCE or not profiles.is_valid():
             raise ValueError("the model's statistics are impossible. Learn a new model.")
         return type(self)(profiles, Components(**own))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from rtbss.plugins.modal.order import akaike_order
+from rtbss.plugins.modal.model_order import akaike_order
 
 Array = NDArray[np.float64]
 

@@ -5,19 +5,19 @@ from numpy.typing import NDArray
 
 from rtbss.dsp.line_clusters import Clusters, find_clusters, squared_sines
 from rtbss.plugins.modal.methods import Array
-from rtbss.plugins.modal.sliding import Mixing
+from rtbss.plugins.modal.overlap_add import Mixing
 
 _CLEAR_STRENGTH = 0.05  # of the strongest cluster yet, so that the hiss of a pause is never clear
 _CLEAR_CONTRAST = 2.2
 _CLEAR_SUPPORT = 8.0
 _SAME_SOURCE = 2.5  # widths
 _TAKEOVER = 1.3
-_GONE, _NEW = 0.03, 0.85  # of a cluster's weight, the share in the recent guesses
+_GONE, _NEW = 0.03, 0.85  # of a cluster's weight, the share in the recent estimates
 _UPDATES_TO_SETTLE = 6
 _ABSENT, _PRESENT = 0.02, 0.06  # of a source's level in its loudest channel
 
 
-class Tracker:
+class OutputAssigner:
     """A source that has been clear for some updates is settled: it holds its output through any pause,
     and gives it up only to a clear newcomer for whom there is no other."""
 
@@ -32,10 +32,10 @@ class Tracker:
         self._strongest = 0.0
         self.convergence = np.zeros(outputs)
         self.sounding = 0
-        """How many clear sources the recent guesses hold, whether or not they have an output."""
+        """How many clear sources the recent estimates hold, whether or not they have an output."""
 
     def update(self, vectors: Array, weights: Array, recent: int) -> Mixing:
-        """Take the guesses that count, (guesses, taps * channels), and their weights.
+        """Take the estimates that count, (estimates, taps * channels), and their weights.
 
         The last `recent` of them tell which sources still sound.
         """
@@ -45,7 +45,7 @@ class Tracker:
         clear = _are_clear(clusters, self._strongest)
         near = weights * (squared_sines(clusters.centres, vectors) < self._width**2)
         recent_shares = near[:, -recent:].sum(axis=1) / near.sum(axis=1).clip(1e-300)
-        # A source that has just been panned elsewhere is strong in the old guesses, and gone from the new.
+        # A source that has just been panned elsewhere is strong in the old estimates, and gone from the new.
         gone = recent_shares < _GONE
         self.sounding = int((clear & ~gone).sum())
         held = np.zeros(len(before))
@@ -64,7 +64,7 @@ class Tracker:
             self._centres[(held == 0) & ~self._settled()] = 0
         for index in newcomers:
             centre, strength = clusters.centres[index], clusters.strengths[index]
-            # Until a newcomer is older than the recent guesses, they cannot show whose place it has taken.
+            # Until a newcomer is older than the recent estimates, they cannot show whose place it has taken.
             established = clear[index] and recent_shares[index] < _NEW
             taken, open_to_it = self._centres.any(axis=1), established | ~self._settled()
             output = int(

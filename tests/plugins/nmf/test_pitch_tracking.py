@@ -1,7 +1,7 @@
 import numpy as np
 
 from rtbss.dsp.pitch import Candidates
-from rtbss.plugins.nmf.tracking import Tracker
+from rtbss.plugins.nmf.pitch_tracking import PitchTracker
 
 
 def two_pitches(frames):
@@ -11,7 +11,7 @@ def two_pitches(frames):
 
 
 def chance_that_the_first_source_is_low(hinted_frame, smooth):
-    candidates, tracker = two_pitches(10), Tracker(2, 2)
+    candidates, tracker = two_pitches(10), PitchTracker(2, 2)
     affinity = np.zeros((10, 2, 2), np.float32)
     affinity[hinted_frame, 0] = 5 * (candidates.pitch[hinted_frame] == 10)
     marginals = tracker.marginals(tracker.posterior(candidates, affinity, smooth=smooth))
