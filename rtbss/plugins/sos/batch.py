@@ -12,6 +12,7 @@ from rtbss.plugins.sos.trajectory import NEGLIGIBLE_MISFIT, Trajectory, principa
 # them, so they are kept, with a noise floor that is far below any recording's.
 _NOISE_FLOOR = 1e-10
 _GRADIENT_NOISE_FLOOR = 1e-3  # such windows also make valleys too narrow for plain gradient steps
+_ROUNDING = 1e-13  # of a window's power: rounding must not leave an empty direction a negative one
 _TRACKING_FLOOR = 1e-3
 _ACTIVE = 0.01  # of the loudest output's mean power
 _GRADIENT_STEPS, _PUBLISHED_STEPS = 10, 20  # for each step of the solver
@@ -37,7 +38,8 @@ class LongFit:
         self.windows = np.concatenate([self._retained(), fresh])
         self.covariance = self.windows.mean(axis=0)
         white, colour = whitening(self.covariance, self._sources)
-        whitened = white @ self.windows @ white.T
+        rounding = _ROUNDING * np.einsum("wii->w", self.windows)[:, None, None] * (white @ white.T)
+        whitened = white @ self.windows @ white.T + rounding
         identity = np.eye(self._sources)
         start = identity if self.trajectory is None else limit_conditioning(self.trajectory.now @ colour, 0.1)
         floor = identity * (1 + np.einsum("wii->w", whitened))[:, None, None]

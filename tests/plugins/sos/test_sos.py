@@ -91,3 +91,12 @@ def test_a_file_whose_mixing_changes_is_warned_of(voices, moved, warnings):
     plugin = Sos(Setup(RATE, 3, 3), {parameter.name: parameter.default for parameter in Sos.parameters})
     list(plugin.render(mixture.astype(np.float32)))
     assert list(plugin.diagnose()) == warnings
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("method", ["solver", "adaptive", "gradient", "published"])
+def test_a_tone_and_clicks_from_one_direction_leave_the_learner_sound(method):
+    time = np.arange(RATE)[:, None]
+    for signal in (np.sin(0.3 * time) * [1, 0.5, 0.2], *((time % 3000 == 0) * row for row in mixing(4, 3))):
+        outputs = live(signal, RATE, block=4096, preset="sos", sources=3, params={"sos.method": method})
+        np.testing.assert_allclose(outputs[8000:].sum(axis=1), signal[8000:, 0], atol=0.01)
