@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from rtbss.dsp.activity import Activity
-from rtbss.dsp.instantaneous import FadingMatrix
+from rtbss.dsp.demixing import Demixer, Demixing
 from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
 from rtbss.plugins.bca.contrast import outermost
 from rtbss.plugins.bca.learner import BcaLearner, Model
 from rtbss.plugins.common import FREEZE, RELEARN, check_channels, check_determined
 
 MAX_CHANNELS = 8
-MOST_SAMPLES = 1 << 17  # that one fit sees
+MAX_SAMPLES = 1 << 17  # that one fit sees
 _FILE_RESTARTS, _FILE_SCANS = 6, 3
 _READ = 1 << 16
 
@@ -33,19 +33,20 @@ class Bca(Plugin):
         check_channels(setup, MAX_CHANNELS)
         check_determined(setup, self.outputs)
         self.hop = max(16, setup.samplerate // 500)
-        self.learn_interval = setup.samplerate * self.outputs // 4
+        self.learn_interval = (
+            setup.samplerate * min(self.outputs, 7) // 4
+        )  # any longer and a change takes 5 s
         self.learn_delay = self.learn_interval * 2 // 3
-        first_channel = np.zeros((self.outputs, setup.channels))
-        first_channel[:, 0] = 1
-        self._mixer = FadingMatrix(first_channel, setup.samplerate // 50)
-        self._model = Model(first_channel, 0.0, np.zeros(self.outputs))
+        unseparated = Demixing.unseparated(self.outputs, setup.channels)
+        self._demixer = Demixer(unseparated, setup.samplerate)
+        self._model = Model(unseparated, 0.0, np.zeros(self.outputs))
         self._activity = Activity(self.outputs, setup.samplerate)
         self._learner = BcaLearner(self.outputs)
         self._window = np.zeros((0, setup.channels), np.float32)
         self._relearned = params["relearn"]
 
     def process(self, block: Audio) -> Audio:
-        out = self._mixer.apply(block)
+        out = self._demixer.apply(block)
         self._activity.hear(out)
         return out
 
@@ -57,13 +58,13 @@ class Bca(Plugin):
         if params["freeze"] or not audio.any():
             return None
         frames = round(params["memory"] * self.setup.samplerate)
-        stride = -(-frames // MOST_SAMPLES)
+        stride = -(-frames // MAX_SAMPLES)
         self._window = np.concatenate([self._window, audio[::stride]])[-(frames // stride) :]
         return self._learner.update(self._window, restarts=1)
 
     def adopt(self, model: Model) -> None:
         self._model = model
-        self._mixer.change(model.matrix)
+        self._demixer.change(model.demixing)
 
     def readings(self) -> list[Reading]:
         return [
@@ -73,18 +74,19 @@ class Bca(Plugin):
         ]
 
     def render(self, recording: Recording) -> Iterator[Audio]:
-        def pieces() -> Iterator[Audio]:
+        def blocks() -> Iterator[Audio]:
             return (recording[start : start + _READ] for start in range(0, len(recording), _READ))
 
-        rng, share = np.random.default_rng(0), MOST_SAMPLES / len(recording)
-        samples = np.concatenate([piece[rng.random(len(piece)) < share] for piece in pieces()])
+        rng, share = np.random.default_rng(0), MAX_SAMPLES / len(recording)
+        samples = np.concatenate([block[rng.random(len(block)) < share] for block in blocks()])
         model = self._learner.update(samples, _FILE_RESTARTS) or self._model
         for _ in range(_FILE_SCANS if share < 1 else 0):  # a sample may have missed the extremes
             extremes = samples[:0]
-            for piece in pieces():
-                extremes = np.concatenate([extremes, piece])
-                extremes = extremes[outermost(model.matrix @ extremes.T)]
+            for block in blocks():
+                extremes = np.concatenate([extremes, block])
+                extremes = extremes[outermost(model.demixing.matrix @ extremes.T)]
             samples = np.concatenate([samples, extremes])
             model = self._learner.update(samples, restarts=0) or model
-        for piece in pieces():
-            yield (piece @ model.matrix.T).astype(np.float32)
+        demixer = Demixer(model.demixing, self.setup.samplerate)
+        for block in blocks():
+            yield demixer.apply_to_long(block)

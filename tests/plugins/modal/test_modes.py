@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy import linalg
 from scipy.signal import fftconvolve
 
-from rtbss.plugins.modal import assignment, channels
+from rtbss.plugins.modal import mode_assignment
+from rtbss.plugins.modal.channel_identification import cross_relation, has_one_source
 from rtbss.plugins.modal.emd import empirical_modes
-from rtbss.plugins.modal.esprit import find_poles, fit_modes, real_directions
+from rtbss.plugins.modal.esprit import find_poles, fit_modes, leading_subspace, real_directions
 from rtbss.plugins.modal.methods import Convolutive, PerSensor, SharedPoles, damped_sinusoids
 from rtbss.plugins.modal.subbands import Subbands
 
@@ -32,6 +34,26 @@ def error_db(found, true):
 def test_poles_are_exact_without_noise(samples, order):
     poles = find_poles(MIXING.T @ sinusoids(samples), samples // 3, order)
     np.testing.assert_allclose(upper(poles), POLES, atol=1e-8)
+
+
+def test_a_long_window_s_subspace_is_that_of_the_dense_svd():
+    """Noise is the hard case, since its singular values have no gap."""
+    signals = np.random.default_rng(0).standard_normal((3, 1950)) + MIXING.T @ sinusoids(
+        1950, POLES / np.abs(POLES)
+    )
+    hankel = np.hstack([linalg.hankel(channel[:650], channel[649:]) for channel in signals])
+    vectors, values, _ = linalg.svd(hankel, full_matrices=False)
+    powers, basis = leading_subspace(signals, 650, 60)
+    np.testing.assert_allclose(powers, values[:60] ** 2, rtol=1e-6)
+    assert linalg.subspace_angles(basis, vectors[:, :60]).max() < 1e-3
+    shift = linalg.lstsq(vectors[:-1, :60], vectors[1:, :60])[0]
+    np.testing.assert_allclose(upper(find_poles(signals, 650, 60)), upper(linalg.eigvals(shift)), atol=1e-6)
+
+
+@pytest.mark.parametrize("level", [0, 1e-30, 1])
+def test_a_long_window_of_one_value_has_at_most_one_pole(level):
+    poles = find_poles(np.full((2, 2100), float(level)), 700, 20)
+    np.testing.assert_allclose(poles, [1] * bool(level), atol=1e-6)
 
 
 def test_the_order_is_chosen_for_each_problem():
@@ -105,7 +127,7 @@ def test_only_subspace_projection_splits_a_mode_that_two_sources_share():
 def test_with_two_channels_a_mode_goes_to_its_neighbours():
     angles = np.radians([0, 30, 60, 90])
     steering = np.stack([np.cos(angles), np.sin(angles)])
-    shares = assignment.to_best_pair(steering[None, :, 1] + 2 * steering[None, :, 2], steering)
+    shares = mode_assignment.to_best_pair(steering[None, :, 1] + 2 * steering[None, :, 2], steering)
     np.testing.assert_allclose(shares, [[0, 1, 2, 0]], atol=1e-9)
 
 
@@ -129,13 +151,13 @@ def filters():
 def test_aic_knows_a_lone_source(filters, count):
     rng = np.random.default_rng(0)
     signals = through(filters, rng.standard_normal((4, 800)) * (np.arange(4) < count)[:, None])
-    assert channels.has_one_source(signals + 0.01 * rng.standard_normal(signals.shape), 7) == (count == 1)
+    assert has_one_source(signals + 0.01 * rng.standard_normal(signals.shape), 7) == (count == 1)
 
 
 def test_the_cross_relation_gives_the_filters(filters):
-    found, trust = channels.cross_relation(through(filters[:1], np.random.default_rng(0).random((1, 300))), 7)
+    found, trust = cross_relation(through(filters[:1], np.random.default_rng(0).random((1, 300))), 7)
     assert abs(np.vdot(found, filters[0])) == pytest.approx(1)
-    assert channels.cross_relation(through(filters[:1], sinusoids(300)[:1]), 7)[1] == 0 < trust
+    assert cross_relation(through(filters[:1], sinusoids(300)[:1]), 7)[1] == 0 < trust
 
 
 def test_poles_go_to_the_source_whose_filters_fit(filters):
@@ -147,4 +169,4 @@ def test_poles_go_to_the_source_whose_filters_fit(filters):
 
 def test_filters_have_a_left_inverse(filters):
     sources = np.random.default_rng(0).standard_normal((2, 606)) * np.pad(np.hanning(500), 53)
-    assert error_db(assignment.inverted(through(filters[:2], sources), filters[:2]), sources[:, 6:]) < -60
+    assert error_db(mode_assignment.invert(through(filters[:2], sources), filters[:2]), sources[:, 6:]) < -60
