@@ -17,10 +17,20 @@ _ROUNDING = 1e-9  # all that the filters take from a channel that was left out
 
 
 def exported(tracker: Tracker) -> Arrays:
-    if tracker.filters is None or not tracker.present.any():
+    """The keys are a stored format: they stay as they are, whatever the fields are called."""
+    expectation = tracker.detector.expectation
+    if tracker.filters is None or expectation is None or not tracker.present.any():
         return {}
-    arrays = {"filters": tracker.filters, "present": tracker.present, "spectrum": tracker.spectrum}
-    return arrays | {"reference": np.array(tracker.reference)} | vars(tracker.detector.expectation)
+    return {
+        "filters": tracker.filters,
+        "present": tracker.present,
+        "spectrum": tracker.spectrum,
+        "reference": np.array(tracker.reference),
+        "blocker": expectation.blocker,
+        "loud": expectation.loud,
+        "leak": expectation.leak,
+        "limit": expectation.limit,
+    }
 
 
 def restore(tracker: Tracker, arrays: Arrays) -> None:

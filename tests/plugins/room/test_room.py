@@ -135,6 +135,11 @@ def test_a_saved_model_starts_converged_and_freeze_and_relearn_are_heeded(scene,
     np.testing.assert_allclose(outputs[:, 1], later[during(0, 3.9), 0], atol=1e-5)
 
 
+def test_a_saved_model_has_the_keys_of_format_1(learned):
+    keys = {name.split("/")[-1] for name in np.load(learned[2]) if "/model/" in name}
+    assert keys >= {"filters", "present", "spectrum", "reference", "blocker", "loud", "leak", "limit"}
+
+
 def test_a_damaged_model_is_refused(learned, tmp_path):
     arrays = dict(np.load(learned[2]))
     for name in [name for name in arrays if "/model/" in name]:
