@@ -10,7 +10,7 @@ from rtbss.dsp.stft import hann
 
 Spectra = NDArray[np.complex64]
 
-_MOST_FRAMES = 48
+_MAX_FRAMES = 48
 _FLOOR = 1e-4  # of the local level: directions that the signal leaves empty still follow the target
 
 
@@ -47,7 +47,7 @@ def cross_spectrum(audio: NDArray[np.float32], size: int) -> Spectra:
     channels, half = audio.shape[1], size // 2
     window = np.sqrt(hann(size)) / (max(audio.max(), -audio.min()) + np.float32(1e-30))
     matrices = np.zeros((channels, channels, half + 1), np.complex64)
-    for middle in np.linspace(0, len(audio), min(2 * len(audio) // size + 2, _MOST_FRAMES)).astype(int):
+    for middle in np.linspace(0, len(audio), min(2 * len(audio) // size + 2, _MAX_FRAMES)).astype(int):
         piece, first = audio[max(middle - half, 0) : middle + half].T, max(half - middle, 0)
         frame = np.zeros((channels, size), np.float32)
         frame[:, first : first + piece.shape[1]] = piece

@@ -76,7 +76,7 @@ def _filter(filters: Partitions, transform: Lanes, history: Lanes, newest: int) 
 
 
 class Convolver:
-    """Filters hop by hop, and glides to new filters of the same size over `fade` hops."""
+    """Filters hop by hop, and crossfades to new filters of the same size over `fade` hops."""
 
     def __init__(self, filters: Partitions, channels: int, fade: int) -> None:
         groups, _, self._terms, _ = filters.shape

@@ -16,12 +16,12 @@ from rtbss.dsp.compiled import kernel
 
 Audio = NDArray[np.float32]
 
-_MOST_ORDER, _MOST_TERMS = 32, 256
+_MAX_ORDER, _MAX_TERMS = 32, 256
 _FLAT_TOPS = 3  # repeats of a channel's greatest value, after which that is its ceiling
-_MOST_WINDOWS = 1500  # taken from each piece
+_MAX_WINDOWS = 1500  # taken from each piece
 _KEPT = 0.95  # of the statistics, at each piece that clips
 _LONGEST_SECONDS = 0.003  # a longer flat top is a stuck channel, and no guess would last
-_MOST_OVERSHOOT = 3.0
+_MAX_OVERSHOOT = 3.0
 _SWEEPS = 24
 
 
@@ -40,10 +40,10 @@ class Clipping:
 def _repair(
     audio: NDArray, runs: NDArray, ceilings: NDArray, predictor: NDArray, precision: NDArray, longest: int
 ) -> None:
-    """In place. The first `_MOST_ORDER` frames are the past."""
+    """In place. The first `_MAX_ORDER` frames are the past."""
     channels, samples = audio.shape[1], audio.ravel()
     tops, guess, errors = np.zeros(channels), np.zeros(channels), np.zeros(channels)
-    for t in range(_MOST_ORDER, len(audio)):
+    for t in range(_MAX_ORDER, len(audio)):
         for m in range(channels):
             is_flat = audio[t, m] != 0 and (audio[t, m] == ceilings[0, m] or audio[t, m] == ceilings[1, m])
             runs[m] = runs[m] + 1 if is_flat else 0
@@ -63,13 +63,13 @@ def _repair(
                     for n in range(channels):
                         pull += precision[m, n] * errors[n]
                     best = guess[m] + errors[m] - pull / precision[m, m]
-                    audio[t, m] = tops[m] * min(max(best / tops[m], 1.0), _MOST_OVERSHOOT)
+                    audio[t, m] = tops[m] * min(max(best / tops[m], 1.0), _MAX_OVERSHOOT)
                     errors[m] = audio[t, m] - guess[m]
 
 
-class Repairer:
+class Declipper:
     def __init__(self, channels: int) -> None:
-        self._past = np.zeros((_MOST_ORDER, channels), np.float32)
+        self._past = np.zeros((_MAX_ORDER, channels), np.float32)
         self._runs = np.zeros(channels, np.int64)
 
     def process(self, block: Audio, clipping: Clipping | None) -> Audio:
@@ -80,8 +80,8 @@ class Repairer:
         _repair(
             audio, self._runs, clipping.ceilings, clipping.predictor, clipping.precision, clipping.longest
         )
-        self._past = audio[-_MOST_ORDER:].copy()
-        return audio[_MOST_ORDER:]
+        self._past = audio[-_MAX_ORDER:].copy()
+        return audio[_MAX_ORDER:]
 
 
 class ClippingLearner:
@@ -92,11 +92,11 @@ class ClippingLearner:
         self._longest = round(_LONGEST_SECONDS * samplerate)
         self._extremes = np.zeros((2, channels), np.float32)
         self._repeats = np.zeros((2, channels), int)
-        self._order = min(_MOST_ORDER, _MOST_TERMS // channels)
+        self._order = min(_MAX_ORDER, _MAX_TERMS // channels)
         self._products = np.zeros(((self._order + 1) * channels,) * 2)
         self._windows = 0
 
-    def hear(self, audio: Audio) -> None:
+    def push(self, audio: Audio) -> None:
         """Take (frames, channels)."""
         ceilings = self._ceilings(audio)
         if not ceilings.any():
@@ -106,7 +106,7 @@ class ClippingLearner:
         if len(audio) <= self._order or not clipped.any():
             return
         starts = np.flatnonzero(~sliding_window_view(clipped, self._order + 1).any(axis=1))
-        starts = starts[:: len(starts) // _MOST_WINDOWS + 1]
+        starts = starts[:: len(starts) // _MAX_WINDOWS + 1]
         windows = audio[starts[:, None] + np.arange(self._order + 1)].reshape(-1, len(self._products))
         windows = windows.astype(float)
         self._products = _KEPT * self._products + windows.T @ windows

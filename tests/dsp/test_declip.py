@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rtbss.dsp.declip import ClippingLearner, Repairer
+from rtbss.dsp.declip import ClippingLearner, Declipper
 from rtbss.io.demo import SAMPLERATE, demo_scene
 
 PIECE = 4800
@@ -15,7 +15,7 @@ def sound():
 def learned(audio):
     learner = ClippingLearner(audio.shape[1], SAMPLERATE)
     for start in range(0, len(audio), PIECE):
-        learner.hear(audio[start : start + PIECE])
+        learner.push(audio[start : start + PIECE])
     return learner.clipping
 
 
@@ -27,17 +27,17 @@ def clipped(sound, share):
 @pytest.mark.parametrize(("share", "least_gain"), [(0.005, 3), (0.03, 2), (0.3, 0)])
 def test_later_sound_comes_nearer_the_truth_and_only_its_flat_tops_change(sound, share, least_gain):
     flat, half = clipped(sound, share), len(sound) // 2
-    repaired = Repairer(4).process(flat, learned(flat[:half]))
+    repaired = Declipper(4).process(flat, learned(flat[:half]))
     before, after = (np.square(audio - sound)[half:].sum() for audio in (flat, repaired))
     assert 10 * np.log10(before / after) > least_gain
     assert (repaired == flat)[flat == sound].mean() > 0.9999
 
 
 def test_the_cut_into_blocks_changes_nothing(sound):
-    flat, repairer = clipped(sound, 0.02), Repairer(4)
+    flat, repairer = clipped(sound, 0.02), Declipper(4)
     clipping = learned(flat)
     pieces = [repairer.process(block, clipping) for block in np.array_split(flat, len(flat) // 23)]
-    np.testing.assert_array_equal(np.concatenate(pieces), Repairer(4).process(flat, clipping))
+    np.testing.assert_array_equal(np.concatenate(pieces), Declipper(4).process(flat, clipping))
 
 
 @pytest.mark.parametrize(
@@ -59,4 +59,4 @@ def test_a_channel_that_sticks_at_its_ceiling_stays_there(sound):
     flat = clipped(sound, 0.02)
     clipping = learned(flat)
     flat[SAMPLERATE:, 0] = flat.max()
-    assert (Repairer(4).process(flat, clipping)[SAMPLERATE + 100 :, 0] == flat.max()).all()
+    assert (Declipper(4).process(flat, clipping)[SAMPLERATE + 100 :, 0] == flat.max()).all()

@@ -9,8 +9,8 @@ from rtbss.dsp.stft import hann
 
 DELAY = 2
 """Frames between a sound and the first that may predict its reverberation."""
-MOST_TAPS = 17
-LAGS = DELAY + MOST_TAPS
+MAX_TAPS = 17
+LAGS = DELAY + MAX_TAPS
 
 _HOP_SECONDS = 0.016
 _HIGHEST_HZ = 24_000

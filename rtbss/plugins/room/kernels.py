@@ -41,29 +41,29 @@ def apply(x: Lanes, filters: Lanes, lags: np.ndarray, out: Lanes, powers: Lanes)
 
 
 @kernel("void(f4[:, :, ::1], f4[::1], f4[:, ::1])")
-def mean_powers(powers: Lanes, importance: np.ndarray, out: Lanes) -> None:
+def mean_powers(powers: Lanes, validity: np.ndarray, out: Lanes) -> None:
     """The weighted mean over frames, into (groups, 8). Never zero."""
     whole = 1e-30
-    for share in importance:
+    for share in validity:
         whole += share
     for g in range(len(powers)):
         total = splat(0)
         for t in range(powers.shape[1]):
-            total = total + load_real(powers, (g, t)) * splat(importance[t])
+            total = total + load_real(powers, (g, t)) * splat(validity[t])
         store(out, (g,), total / splat(whole) + splat(1e-24))
 
 
 @kernel("void(f4[:, :, ::1], f4[::1], f4[::1], f4[:, :, ::1])")
-def weigh(powers: Lanes, envelope: np.ndarray, importance: np.ndarray, out: Lanes) -> None:
+def weigh(powers: Lanes, envelope: np.ndarray, validity: np.ndarray, out: Lanes) -> None:
     """Importance over variance. The variance is the cell's power to the 3/4, times `envelope` to the 1/4.
 
     The cell's own power uses the sparseness of sound, and the envelope ties the bins of a source together.
     """
     means = np.empty((len(powers), 8), np.float32)
-    mean_powers(powers, importance, means)
+    mean_powers(powers, validity, means)
     for g in range(len(powers)):
         unit = splat(1) / load_real(means, (g,))
         for t in range(powers.shape[1]):
             expected = unit * splat(1 / envelope[t])
             half = root(load_real(powers, (g, t)) * expected + splat(_QUIETEST_CELL))
-            store(out, (g, t), expected * splat(importance[t]) / (half * root(half)))
+            store(out, (g, t), expected * splat(validity[t]) / (half * root(half)))

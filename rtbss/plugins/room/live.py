@@ -9,9 +9,9 @@ from scipy import fft
 from rtbss.dsp.causal import Spectra, nearest_causal, times
 from rtbss.dsp.convolver import Partitions, partitioned
 from rtbss.dsp.declip import Clipping
-from rtbss.plugins.room import shaping
+from rtbss.plugins.room import scale_restoration
 from rtbss.plugins.room.demixing import predictor_lengths
-from rtbss.plugins.room.memory import CHUNK_FRAMES
+from rtbss.plugins.room.history import CHUNK_FRAMES
 from rtbss.plugins.room.tracker import Tracker
 
 _SHORTEST_INTERVAL = 0.5
@@ -33,7 +33,7 @@ class Model:
 class LiveLearner:
     def __init__(self, tracker: Tracker, hop: int, look_ahead: int) -> None:
         self.seconds_spent = 0.0
-        """An estimate of the processor time that the last lesson took."""
+        """An estimate of the processor time that the last update took."""
         self.tracker, self._hop = tracker, hop
         size = tracker.framing.fine_size
         bins, outputs, channels = np.arange(size // 2 + 1), len(tracker.present), tracker.channels
@@ -45,17 +45,17 @@ class LiveLearner:
         self._urgent = False
         self._loaded = tracker.filters is not None
 
-    def hear(self, audio: NDArray[np.float32], memory_seconds: float) -> bool:
+    def push(self, audio: NDArray[np.float32], memory_seconds: float) -> bool:
         """Take more sound, and learn if that is due. True if it did."""
-        tracker, memory = self.tracker, self.tracker.memory
-        for chunk in tracker.chunked(audio):
+        tracker, history = self.tracker, self.tracker.history
+        for chunk in tracker.split_chunks(audio):
             self._urgent |= tracker.loses_a_microphone(chunk)
-            if changed := tracker.hear(chunk):
+            if changed := tracker.push(chunk):
                 self._urgent = True
                 if tracker.present.all():  # no output is free, so a source has moved or been replaced
-                    tracker.begin_again(memory.take_latest(changed))
-            self._unlearned += memory.chunk_seconds * chunk.sounding
-            memory.trim(memory_seconds, tracker.present)
+                    tracker.restart(history.take_latest(changed))
+            self._unlearned += history.chunk_seconds * chunk.sounding
+            history.trim(memory_seconds, tracker.present)
         self.seconds_spent = 0.0
         if not self._is_due():
             return False
@@ -65,8 +65,8 @@ class LiveLearner:
         return True
 
     def _is_due(self) -> bool:
-        """Lessons come further apart as memory fills, so their load stays about the same."""
-        seconds = self.tracker.memory.seconds
+        """Updates come further apart as memory fills, so their load stays about the same."""
+        seconds = self.tracker.history.seconds
         if (
             seconds < (_FIRST_SECONDS if self.tracker.filters is None else _AGAIN_SECONDS)
             or not self._unlearned
@@ -81,16 +81,16 @@ class LiveLearner:
 
     def _cost(self, rounds: int) -> float:
         """Seconds on one core of a 2021 server, from the sizes of the work."""
-        memory, (outputs, channels, bins) = self.tracker.memory, self._targets.shape
-        taps = predictor_lengths(self.tracker.framing, channels, memory.seconds)
+        history, (outputs, channels, bins) = self.tracker.history, self._targets.shape
+        taps = predictor_lengths(self.tracker.framing, channels, history.seconds)
         sources = outputs if self.tracker.filters is None else len(self.tracker.filters)
         products = (((taps + 1) * channels) ** 2 + 100 * channels).sum()
-        frames = len(memory.chunks) * CHUNK_FRAMES + 200
+        frames = len(history.chunks) * CHUNK_FRAMES + 200
         return float(sources * (9e-10 * rounds * frames * products + 2.5e-6 * channels * bins))
 
-    def model(self, dryness: float) -> Model:
+    def model(self, dereverb: float) -> Model:
         tracker = self.tracker
-        targets = shaping.responses(tracker, dryness) * self._delay
+        targets = scale_restoration.responses(tracker, dereverb) * self._delay
         filters = np.ascontiguousarray(fft.irfft(targets)[..., : self._taps])
         if tracker.present.any():
             fitted = tracker.present

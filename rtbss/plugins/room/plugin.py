@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 
 from rtbss.dsp.activity import Activity
 from rtbss.dsp.convolver import Convolver
-from rtbss.dsp.declip import Repairer
+from rtbss.dsp.declip import Declipper
 from rtbss.dsp.lanes import WIDTH
 from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
 from rtbss.plugins.common import FREEZE, RELEARN, check_channels, check_determined
-from rtbss.plugins.room import saving, whole
+from rtbss.plugins.room import model_format, offline
 from rtbss.plugins.room.framing import Framing
+from rtbss.plugins.room.history import CHUNK_FRAMES
 from rtbss.plugins.room.live import LiveLearner, Model
-from rtbss.plugins.room.memory import CHUNK_FRAMES
 from rtbss.plugins.room.postfilter import PostFilter
 from rtbss.plugins.room.tracker import Tracker
 
@@ -59,23 +59,23 @@ class Room(Plugin):
         self._learner = self._new_learner()
         self._settings = params
         self._start_from(self._learner.model(params["dereverb"]))
-        self._repairer = Repairer(setup.channels)
+        self._declipper = Declipper(setup.channels)
         self._postfilter = PostFilter(self.outputs, self.hop, setup.samplerate)
         self._activity = Activity(self.outputs, setup.samplerate)
 
-    def _new_learner(self, saved: saving.Arrays | None = None) -> LiveLearner:
+    def _new_learner(self, saved: model_format.Arrays | None = None) -> LiveLearner:
         tracker = Tracker(
             self._framing, self.setup.channels, self.outputs, counting=self.setup.sources is None
         )
         if saved is not None:
-            saving.restore(tracker, saved)
+            model_format.restore(tracker, saved)
         return LiveLearner(tracker, self.hop, self.latency)
 
     def _start_from(self, model: Model) -> None:
         self._model, self._convolver = model, Convolver(model.partitions, self.setup.channels, _FADE_HOPS)
 
     def process(self, block: Audio) -> Audio:
-        block = self._repairer.process(block, self._model.clipping)
+        block = self._declipper.process(block, self._model.clipping)
         out = self._postfilter.process(self._convolver.process(block), self.params["postfilter"])
         self._activity.hear(out)
         return out
@@ -85,7 +85,7 @@ class Room(Plugin):
         self._settings = params
         if params["relearn"] != before["relearn"]:
             self._learner = self._new_learner()
-        learned = not params["freeze"] and self._learner.hear(audio, params["memory"])
+        learned = not params["freeze"] and self._learner.push(audio, params["memory"])
         self.learn_delay = round(self._learner.seconds_spent * self.setup.samplerate) * learned
         if learned or any(params[name] != before[name] for name in ("relearn", "dereverb")):
             return self._learner.model(params["dereverb"])
@@ -104,26 +104,26 @@ class Room(Plugin):
         ]
 
     def export_model(self) -> Mapping[str, NDArray[Any]]:
-        return saving.exported(self._learner.tracker)
+        return model_format.export(self._learner.tracker)
 
     def import_model(self, arrays: Mapping[str, NDArray[Any]]) -> None:
         self._learner = self._new_learner(arrays)
         self._start_from(self._learner.model(self.params["dereverb"]))
 
     def render(self, recording: Recording) -> Iterator[Audio] | None:
-        return None if self.params["freeze"] else self._rendered(recording)
+        return None if self.params["freeze"] else self._render(recording)
 
-    def _rendered(self, recording: Recording) -> Iterator[Audio]:
+    def _render(self, recording: Recording) -> Iterator[Audio]:
         loaded = self.export_model() or None
 
-        def stretches() -> Iterator[whole.Stretch]:
+        def segments() -> Iterator[offline.Segment]:
             self._learner = self._new_learner(loaded)
-            return whole.stretches(recording, self._learner.tracker, self.params["dereverb"])
+            return offline.segments(recording, self._learner.tracker, self.params["dereverb"])
 
         kept = self.outputs
         if self.setup.sources is None:  # counting takes a pass of its own, as filters are too large to keep
-            kept = 1 + max(int(np.flatnonzero(part.present).max(initial=0)) for part in stretches())
-        pieces = whole.separated(recording, stretches())
+            kept = 1 + max(int(np.flatnonzero(part.present).max(initial=0)) for part in segments())
+        pieces = offline.render(recording, segments())
         for piece in self._postfilter.through(pieces) if self.params["postfilter"] else pieces:
             yield piece[:, :kept]
 

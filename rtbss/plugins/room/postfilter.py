@@ -12,11 +12,11 @@ from rtbss.dsp.stft import hann
 _FRAME_HOPS = 16
 _LEAK = 0.03  # the share of another output's recent power that is taken to be in this one
 _ECHO_SECONDS = 0.06
-_LEAST_GAIN = 0.1
+_MIN_GAIN = 0.1
 
 
 class PostFilter:
-    """Wiener gains from the latest sound, applied as a short minimum-phase filter that glides each hop."""
+    """Wiener gains from the latest sound, applied as a short minimum-phase filter, renewed each hop."""
 
     def __init__(self, outputs: int, hop: int, samplerate: int) -> None:
         self._hop = hop
@@ -65,4 +65,4 @@ class PostFilter:
         others = (self._echoes.sum(axis=0) - self._echoes).clip(0)
         gains = self._echoes / (self._echoes + _LEAK * others)
         depth = min(self._hops_on / _FRAME_HOPS, 1)  # the frame is still filling
-        return minimum_phase(np.float32(depth) * np.log(gains.clip(_LEAST_GAIN)))
+        return minimum_phase(np.float32(depth) * np.log(gains.clip(_MIN_GAIN)))

@@ -6,16 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtbss.dsp.causal import cross_spectrum
-from rtbss.dsp.declip import Clipping, ClippingLearner, Repairer
+from rtbss.dsp.declip import Clipping, ClippingLearner, Declipper
 from rtbss.dsp.lanes import WIDTH, Lanes
 from rtbss.plugins.room import demixing
-from rtbss.plugins.room.alignment import coarse
-from rtbss.plugins.room.change import ChangeDetector, Expectation
-from rtbss.plugins.room.emphasis import bin_gains
+from rtbss.plugins.room.bin_weighting import bin_gains
+from rtbss.plugins.room.change_detection import Baseline, ChangeDetector
 from rtbss.plugins.room.framing import Filters, Framing
-from rtbss.plugins.room.identity import Seats, continuity, output_order
-from rtbss.plugins.room.memory import CHUNK_FRAMES, Chunk, Memory
-from rtbss.plugins.room.presence import NOVEL, novelty
+from rtbss.plugins.room.history import CHUNK_FRAMES, Chunk, History
+from rtbss.plugins.room.output_assignment import Seats, continuity, output_order
+from rtbss.plugins.room.permutation import pool_frames
+from rtbss.plugins.room.source_detection import NOVEL, novelty
 
 _YOUNG_SECONDS = 3.0  # with less than this, the last filters are a worse start than none
 _SETTLED_SECONDS = 5.0
@@ -29,7 +29,7 @@ class Tracker:
         self.framing = framing
         self.channels = channels
         self.counting = counting
-        self.memory = Memory(framing, channels, outputs)
+        self.history = History(framing, channels, outputs)
         self.detector = ChangeDetector()
         self.filters: Filters | None = None
         """Of the first outputs: those that are being solved for."""
@@ -40,7 +40,7 @@ class Tracker:
         """The channels that have neither failed nor merely repeat others."""
         self.spectrum = cross_spectrum(np.zeros((1, channels), np.float32), framing.fine_size)
         """Of the sound that the filters were learned on."""
-        self._clipping, self._repairer = ClippingLearner(channels, framing.samplerate), Repairer(channels)
+        self._clipping, self._declipper = ClippingLearner(channels, framing.samplerate), Declipper(channels)
         self._seats: Seats | None = None
         self._outdated = False
         self._latest: Chunk | None = None
@@ -51,19 +51,19 @@ class Tracker:
         """How to repair the sound before the filters get it."""
         return self._clipping.clipping
 
-    def chunked(self, audio: NDArray[np.float32]) -> Iterator[Chunk]:
-        """Each is for `hear`, before the next is taken."""
+    def split_chunks(self, audio: NDArray[np.float32]) -> Iterator[Chunk]:
+        """Each is for `push`, before the next is taken."""
         needed = int(self.present.sum()) + 1 if self.counting else len(self.present)
-        self._clipping.hear(audio)
-        return self.memory.chunked(self._repairer.process(audio, self.clipping), max(needed, 2))
+        self._clipping.push(audio)
+        return self.history.split_chunks(self._declipper.process(audio, self.clipping), max(needed, 2))
 
     def loses_a_microphone(self, chunk: Chunk) -> bool:
         return bool((self.used & ~chunk.working).any())
 
-    def hear(self, chunk: Chunk) -> int:
+    def push(self, chunk: Chunk) -> int:
         """Keep the chunk. If sound now comes from a new place, returns how many chunks have held it."""
         previous, self._latest = self._latest or chunk, chunk
-        self.memory.add(chunk)
+        self.history.add(chunk)
         has_lost, self.used = self.loses_a_microphone(chunk), chunk.used
         if self.filters is None:
             return 0
@@ -73,40 +73,40 @@ class Tracker:
         groups = self._speech.stop
         spectra = np.concatenate([previous.spectra[:groups], chunk.spectra[:groups]], axis=1)
         spectra[:, :, ~chunk.working] = 0
-        _, powers = demixing.applied(self.filters[..., : groups * WIDTH], spectra)
+        _, powers = demixing.apply_filters(self.filters[..., : groups * WIDTH], spectra)
         self._note_levels([chunk], powers[:, :, CHUNK_FRAMES:])
         return 0 if self._outdated else self.detector.changed_chunks(spectra, CHUNK_FRAMES)
 
-    def begin_again(self, chunks: list[Chunk]) -> None:
+    def restart(self, chunks: list[Chunk]) -> None:
         """Forget the sound in memory, for `chunks` show that the scene has changed.
 
         Faint old sound would not help: the contrast ignores level, so an empty seat would keep its output.
         """
-        if self._seats is None and self.filters is not None and self.detector.expectation is not None:
-            self._seats = Seats(self.filters, self.detector.expectation)
-        self.memory.chunks = chunks
+        if self._seats is None and self.filters is not None and self.detector.baseline is not None:
+            self._seats = Seats(self.filters, self.detector.baseline)
+        self.history.chunks = chunks
         self._outdated = True
 
     def least_heard(self) -> float:
         """Seconds in memory of the source that has the fewest."""
-        heard = self.memory.activity().sum(axis=0) * self.memory.chunk_seconds
-        return float(heard[self.present].min(initial=self.memory.seconds))
+        heard = self.history.activity().sum(axis=0) * self.history.chunk_seconds
+        return float(heard[self.present].min(initial=self.history.seconds))
 
     def learn(self, rounds: int) -> int:
         """Improve the filters on all that is in memory. Returns the rounds of work that it took."""
-        evidence, speech = self.memory.evidence(), self.framing.speech
+        observed, speech = self.history.observations(), self.framing.speech
         sources = len(self.present)
         if self.counting:
             sources = min(sources, int(np.flatnonzero(self.present).max(initial=0)) + 2)
         before, extra = None, 0
         if self.filters is not None and self.present.any():
-            solution = demixing.from_filters(evidence, self.filters)
-            before = coarse(solution.powers, evidence.importance)[:, speech]
-        if before is None or len(before) != sources or self._outdated or evidence.seconds < _YOUNG_SECONDS:
-            solution, rounds, extra = demixing.from_nothing(evidence, sources), max(rounds, 2), 2
+            solution = demixing.from_filters(observed, self.filters)
+            before = pool_frames(solution.powers, observed.validity)[:, speech]
+        if before is None or len(before) != sources or self._outdated or observed.seconds < _YOUNG_SECONDS:
+            solution, rounds, extra = demixing.initialise(observed, sources), max(rounds, 2), 2
         for _ in range(rounds):
-            solution = demixing.aligned(evidence, demixing.improved(evidence, solution))
-        pooled = coarse(solution.powers, evidence.importance)
+            solution = demixing.align_permutations(observed, demixing.iterate(observed, solution))
+        pooled = pool_frames(solution.powers, observed.validity)
         powers = pooled[:, speech]
         scores = novelty(powers)
         claims = np.zeros((sources, sources))
@@ -114,17 +114,17 @@ class Tracker:
             known = np.flatnonzero(self.present)
             claims[known] = continuity(before[known], powers)
         if self._seats is not None and sources == len(self.present):
-            claims += self._seats.recognised(evidence, solution.powers) * (scores > _STILL_NOVEL * NOVEL)
+            claims += self._seats.recognised(observed, solution.powers) * (scores > _STILL_NOVEL * NOVEL)
         order = output_order(claims, scores)
         threshold = NOVEL * (_UNTOLD if self.counting else 1)
         self.present[:sources] = scores[order] > threshold * np.where(self.present[:sources], _STILL_NOVEL, 1)
         self.filters = (solution.filters * bin_gains(pooled, speech)[:, None, None])[order]
-        self.reference = evidence.reference
-        self._note_levels(self.memory.chunks, solution.powers[order, : self._speech.stop])
-        self.spectrum = cross_spectrum(self.memory.audio(), self.framing.fine_size)
+        self.reference = observed.reference
+        self._note_levels(self.history.chunks, solution.powers[order, : self._speech.stop])
+        self.spectrum = cross_spectrum(self.history.audio(), self.framing.fine_size)
         assert solution.blocker is not None
-        self.detector.expectation = Expectation.learned(
-            evidence, solution.blocker, self.least_heard(), int(self.present.sum())
+        self.detector.baseline = Baseline.learned(
+            observed, solution.blocker, self.least_heard(), int(self.present.sum())
         )
         self._outdated = False
         if self.present.all() and self.least_heard() > _SETTLED_SECONDS:

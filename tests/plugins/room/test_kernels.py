@@ -8,9 +8,9 @@ from rtbss.dsp.causal import cross_spectrum, nearest_causal, times
 from rtbss.dsp.lanes import pack, unpack
 from rtbss.dsp.stft import istft, stft
 from rtbss.dsp.wpe import dereverberate
-from rtbss.plugins.room.alignment import bin_orders
-from rtbss.plugins.room.demixing import applied
+from rtbss.plugins.room.demixing import apply_filters
 from rtbss.plugins.room.framing import LAGS, Framing
+from rtbss.plugins.room.permutation import bin_orders
 
 
 def noise(*shape):
@@ -39,7 +39,7 @@ def test_impulse_responses_do_what_the_frame_filters_do():
     filters = np.zeros((1, LAGS, 2, framing.bins), np.complex64)
     filters[0, 0, 0], filters[0, 3, 1] = 1, np.exp(-2j * np.pi * 5 * np.arange(framing.bins) / framing.size)
     spectra = pack(stft(audio, framing.size, framing.hop)[..., : framing.bins].swapaxes(0, 1))
-    framed = np.pad(unpack(applied(filters, spectra)[0][0]), ((0, 0), (0, 1)))
+    framed = np.pad(unpack(apply_filters(filters, spectra)[0][0]), ((0, 0), (0, 1)))
     responses = framing.impulse_responses(filters)[0]
     direct = sum(np.convolve(x, h) for x, h in zip(audio.T, responses, strict=True))[framing.size :][:9000]
     assert (istft(framed[None], framing.hop, 9000)[:, 0] - direct).std() < 0.03 * direct.std()

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtbss.dsp.compiled import kernel
-from rtbss.plugins.room.alignment import Powers
+from rtbss.plugins.room.permutation import Powers
 
 NOVEL = 0.12
 """The novelty from which an output holds a source. Others stay under 0.08; a poorly separated one has 0.2."""

@@ -9,13 +9,13 @@ from rtbss.dsp.causal import Spectra, minimum_phase, times
 from rtbss.plugins.room.framing import Framing
 from rtbss.plugins.room.tracker import Tracker
 
-_ABSENT_GAIN = 0.1  # not zero: a new talker is faint there, not lost, until the next lesson
+_ABSENT_GAIN = 0.1  # not zero: a new talker is faint there, not lost, until the next update
 _OCTAVES_HZ = 125 * 2.0 ** np.arange(8)
-_MOST_LIFT = 10.0
+_MAX_LIFT = 10.0
 _SHORTFALLS = (0.85, 0.7)  # low and high; those octaves that lose most are also the worst separated
 
 
-def responses(tracker: Tracker, dryness: float) -> Spectra:
+def responses(tracker: Tracker, dereverb: float) -> Spectra:
     """Frequency responses with no delay, (outputs, channels, bins), on the grid of the cross-spectrum.
 
     Until there is a source, they pass the microphone through.
@@ -36,7 +36,7 @@ def responses(tracker: Tracker, dryness: float) -> Spectra:
     rooms, powers = _rooms(out[present], spectrum, tracker.reference)
     heard = spectrum[tracker.reference, tracker.reference].real
     lift = _lift(rooms, powers, heard, fft.rfftfreq(size, 1 / framing.samplerate))
-    out[present] *= (dryness * lift + (1 - dryness) * _causal_part(rooms, framing))[:, None]
+    out[present] *= (dereverb * lift + (1 - dereverb) * _causal_part(rooms, framing))[:, None]
     out[~present] *= 0 if tracker.counting else _ABSENT_GAIN
     return out
 
@@ -66,7 +66,7 @@ def _lift(
     lifts, curves = np.zeros(wanted.shape), np.zeros(powers.shape)
     for _ in range(3):  # a curve through the centres lifts its neighbours too
         missing = 0.5 * np.log(wanted / ((np.exp(2 * curves) * powers) @ bands.T) + 1e-9)
-        lifts = (lifts + missing).clip(0, np.log(_MOST_LIFT))
+        lifts = (lifts + missing).clip(0, np.log(_MAX_LIFT))
         curves = np.array([np.interp(octaves, centres, lift) for lift in lifts])
     return minimum_phase(curves.astype(np.float32))
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtbss.dsp.lanes import WIDTH, Lanes
-from rtbss.plugins.room.demixing import Evidence, applied
+from rtbss.plugins.room.demixing import Observations, apply_filters
 from rtbss.plugins.room.framing import Filters
 
 _CHUNKS_JUDGED = 4
@@ -20,7 +20,7 @@ _FEW_CELLS = 300  # counted as unsurprising, so that a click cannot pass for a c
 
 
 @dataclass(frozen=True)
-class Expectation:
+class Baseline:
     blocker: Filters
     loud: Lanes
     """The power from which each bin, (groups, 1, 8), is well above the noise."""
@@ -30,15 +30,15 @@ class Expectation:
     """The rise in that share, in dB, that means a change."""
 
     @classmethod
-    def learned(cls, evidence: Evidence, blocker: Filters, seconds: float, sources: int) -> "Expectation":
+    def learned(cls, observed: Observations, blocker: Filters, seconds: float, sources: int) -> "Baseline":
         """`seconds` is how long the least known source was heard: the less, the looser the limit."""
-        _, spectra = next(evidence.bands())
-        counts = evidence.importance > 0
+        _, spectra = next(observed.bands())
+        counts = observed.validity > 0
         leaks, powers = (values[:, counts] for values in _measured(blocker, spectra))
         loud = 0.1 * powers.mean(axis=1, keepdims=True) + 10 * np.quantile(powers, 0.1, axis=1, keepdims=True)
         cells = (powers > loud).sum(axis=1, keepdims=True)
         leak = (leaks * (powers > loud)).sum(axis=1, keepdims=True) / np.maximum(cells, 1)
-        is_crowded = sources >= evidence.used.sum()  # then no filter can cancel them all
+        is_crowded = sources >= observed.used.sum()  # then no filter can cancel them all
         limit = np.array(_LIMIT_DB + _YOUNG_DB_SECONDS / max(seconds, 0.1) + _CROWDED_DB * is_crowded)
         return cls(
             blocker, np.where(cells > 10, loud, _NEVER).astype(np.float32), leak.astype(np.float32), limit
@@ -52,7 +52,7 @@ class Expectation:
 
 class ChangeDetector:
     def __init__(self) -> None:
-        self.expectation: Expectation | None = None
+        self.baseline: Baseline | None = None
         self._recent: deque[tuple[float, int]] = deque(maxlen=_CHUNKS_JUDGED)
 
     def reset(self) -> None:
@@ -60,16 +60,16 @@ class ChangeDetector:
 
     def changed_chunks(self, spectra: Lanes, fresh: int) -> int:
         """How many of the latest chunks follow a change, or 0. The newest is the last `fresh` frames."""
-        if (expected := self.expectation) is None:
+        if (baseline := self.baseline) is None:
             return 0
-        rises, loud = expected.rises(spectra)
+        rises, loud = baseline.rises(spectra)
         loud[:, :-fresh] = False
         self._recent.append((float(rises[loud].sum()), int(loud.sum())))
         totals, cells = np.transpose(self._recent)
-        if totals.sum() / (cells.sum() + _FEW_CELLS) < expected.limit:
+        if totals.sum() / (cells.sum() + _FEW_CELLS) < baseline.limit:
             return 0
         self.reset()
-        return len(totals) - int(np.argmax(totals > expected.limit * cells))
+        return len(totals) - int(np.argmax(totals > baseline.limit * cells))
 
 
 def _measured(blocker: Filters, spectra: Lanes) -> tuple[Lanes, Lanes]:
@@ -77,4 +77,4 @@ def _measured(blocker: Filters, spectra: Lanes) -> tuple[Lanes, Lanes]:
     squares = np.einsum("gtml,gtml->gtl", spectra, spectra)
     powers = squares[..., :WIDTH] + squares[..., WIDTH:] + np.float32(1e-24)
     powers[:, 1:] = np.maximum(powers[:, 1:], powers[:, :-1] / 2)
-    return np.log(applied(blocker, spectra)[1][0] / powers + np.float32(1e-6)), powers
+    return np.log(apply_filters(blocker, spectra)[1][0] / powers + np.float32(1e-6)), powers

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
 from rtbss.dsp.lanes import WIDTH, Lanes
-from rtbss.plugins.room.alignment import Powers
-from rtbss.plugins.room.change import Expectation
-from rtbss.plugins.room.demixing import Evidence, applied
+from rtbss.plugins.room.change_detection import Baseline
+from rtbss.plugins.room.demixing import Observations, apply_filters
 from rtbss.plugins.room.framing import Filters
+from rtbss.plugins.room.permutation import Powers
 
 _DOMINANCE = 0.9
 _STAYED_DB = 5.0
@@ -22,19 +22,19 @@ class Seats:
     """Who was where before the scene changed."""
 
     filters: Filters
-    expectation: Expectation
+    baseline: Baseline
 
-    def recognised(self, evidence: Evidence, powers: Lanes) -> NDArray[np.float64]:
+    def recognised(self, observed: Observations, powers: Lanes) -> NDArray[np.float64]:
         """(outputs then, outputs now): near 1 where a source of now sits where one sat then.
 
         `powers` are those of the outputs now. Someone who has moved may come through anyone's old filter,
         but only someone who stayed is still cancelled by the old blocker.
         """
-        band, spectra = next(evidence.bands())
-        _, then = applied(self.filters[..., : len(spectra) * WIDTH], spectra)
+        band, spectra = next(observed.bands())
+        _, then = apply_filters(self.filters[..., : len(spectra) * WIDTH], spectra)
         shares = then / (then.sum(axis=0) + np.float32(1e-24))
-        rises, loud = self.expectation.rises(spectra)
-        loud &= evidence.importance[:, None] > 0
+        rises, loud = self.baseline.rises(spectra)
+        loud &= observed.validity[:, None] > 0
         claims = np.zeros((len(then), len(powers)))
         for j, own in enumerate(powers[:, band] > _DOMINANCE * powers[:, band].sum(axis=0)):
             if (cells := own & loud).any():

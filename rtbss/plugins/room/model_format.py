@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtbss.dsp.lanes import WIDTH
-from rtbss.plugins.room.change import Expectation
+from rtbss.plugins.room.change_detection import Baseline
 from rtbss.plugins.room.framing import LAGS
 from rtbss.plugins.room.tracker import Tracker
 
@@ -16,44 +16,44 @@ Arrays = Mapping[str, NDArray[Any]]
 _ROUNDING = 1e-9  # all that the filters take from a channel that was left out
 
 
-def exported(tracker: Tracker) -> Arrays:
+def export(tracker: Tracker) -> Arrays:
     """The keys are a stored format: they stay as they are, whatever the fields are called."""
-    expectation = tracker.detector.expectation
-    if tracker.filters is None or expectation is None or not tracker.present.any():
+    baseline = tracker.detector.baseline
+    if tracker.filters is None or baseline is None or not tracker.present.any():
         return {}
     return {
         "filters": tracker.filters,
         "present": tracker.present,
         "spectrum": tracker.spectrum,
         "reference": np.array(tracker.reference),
-        "blocker": expectation.blocker,
-        "loud": expectation.loud,
-        "leak": expectation.leak,
-        "limit": expectation.limit,
+        "blocker": baseline.blocker,
+        "loud": baseline.loud,
+        "leak": baseline.leak,
+        "limit": baseline.limit,
     }
 
 
 def restore(tracker: Tracker, arrays: Arrays) -> None:
     framing, outputs, channels = tracker.framing, len(tracker.present), tracker.channels
     groups = framing.bands[0].stop
-    present = _checked(arrays, "present", (outputs,), bool)
+    present = _read_array(arrays, "present", (outputs,), bool)
     solved = np.shape(arrays.get("filters", 0))[:1]
     if not (present.any() and solved and np.flatnonzero(present).max() < solved[0] <= outputs):
         raise ValueError("the model is damaged: it lacks filters for its sources. Save it again.")
-    tracker.filters = _checked(arrays, "filters", (*solved, LAGS, channels, framing.bins), np.complex64)
+    tracker.filters = _read_array(arrays, "filters", (*solved, LAGS, channels, framing.bins), np.complex64)
     weights = np.abs(tracker.filters).max(axis=(0, 1, 3))
     tracker.present, tracker.used = present, weights > _ROUNDING * weights.max()
-    tracker.reference = int(_checked(arrays, "reference", (), int).clip(0, channels - 1))
-    tracker.spectrum = _checked(arrays, "spectrum", tracker.spectrum.shape, np.complex64)
-    tracker.detector.expectation = Expectation(
-        _checked(arrays, "blocker", (1, LAGS, channels, groups * WIDTH), np.complex64),
-        _checked(arrays, "loud", (groups, 1, WIDTH), np.float32),
-        _checked(arrays, "leak", (groups, 1, WIDTH), np.float32),
-        _checked(arrays, "limit", (), float),
+    tracker.reference = int(_read_array(arrays, "reference", (), int).clip(0, channels - 1))
+    tracker.spectrum = _read_array(arrays, "spectrum", tracker.spectrum.shape, np.complex64)
+    tracker.detector.baseline = Baseline(
+        _read_array(arrays, "blocker", (1, LAGS, channels, groups * WIDTH), np.complex64),
+        _read_array(arrays, "loud", (groups, 1, WIDTH), np.float32),
+        _read_array(arrays, "leak", (groups, 1, WIDTH), np.float32),
+        _read_array(arrays, "limit", (), float),
     )
 
 
-def _checked(arrays: Arrays, name: str, shape: tuple[int, ...], kind: type) -> NDArray[Any]:
+def _read_array(arrays: Arrays, name: str, shape: tuple[int, ...], kind: type) -> NDArray[Any]:
     array = arrays.get(name)
     if (
         array is None

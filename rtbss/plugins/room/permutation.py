@@ -28,10 +28,10 @@ def _pool(powers: Lanes, starts: np.ndarray, out: Powers) -> None:
                     out[k, g * WIDTH + lane, time] = total
 
 
-def coarse(powers: Lanes, importance: NDArray[np.float32]) -> Powers:
+def pool_frames(powers: Lanes, validity: NDArray[np.float32]) -> Powers:
     """(sources, groups, frames, 8) pooled over time, without the frames that hardly count."""
-    starts = np.arange(0, len(importance) - POOL + 1, POOL)
-    starts = starts[importance[starts] > 0]
+    starts = np.arange(0, len(validity) - POOL + 1, POOL)
+    starts = starts[validity[starts] > 0]
     out = np.empty((len(powers), powers.shape[1] * WIDTH, len(starts)), np.float32)
     _pool(powers, starts, out)
     return out

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from rtbss.dsp.lanes import Lanes, pack
 from rtbss.dsp.stft import Analyser
-from rtbss.plugins.room.demixing import Evidence, predictor_lengths
+from rtbss.plugins.room.demixing import Observations, predictor_lengths
 from rtbss.plugins.room.framing import DELAY, LAGS, Framing
 from rtbss.plugins.room.microphones import Mask, Microphones
 
@@ -37,7 +37,7 @@ class Chunk:
     sounding: bool = False
 
 
-class Memory:
+class History:
     def __init__(self, framing: Framing, channels: int, sources: int) -> None:
         self.chunks: list[Chunk] = []
         self.chunk_seconds = CHUNK_FRAMES / framing.per_second
@@ -48,7 +48,7 @@ class Memory:
         self._count = 0
         self._microphones = Microphones(channels)
 
-    def chunked(self, audio: NDArray[np.float32], needed: int) -> Iterator[Chunk]:
+    def split_chunks(self, audio: NDArray[np.float32], needed: int) -> Iterator[Chunk]:
         """The chunks that `audio` completes, less those of digital silence. They are not kept yet.
 
         `needed` is the fewest microphones that can do the job.
@@ -109,13 +109,15 @@ class Memory:
         audio[:, ~self.chunks[-1].used] = 0
         return audio
 
-    def evidence(self) -> Evidence:
+    def observations(self) -> Observations:
         chunks = self.chunks
-        importance = np.ones(len(chunks) * CHUNK_FRAMES, np.float32)
+        validity = np.ones(len(chunks) * CHUNK_FRAMES, np.float32)
         taps = predictor_lengths(self._framing, chunks[0].audio.shape[1], self.seconds)
         for index in np.flatnonzero(np.diff([chunk.number for chunk in chunks], prepend=-1) != 1):
-            importance[index * CHUNK_FRAMES :][: DELAY + taps.max()] = 0  # these frames lack their past
+            validity[index * CHUNK_FRAMES :][: DELAY + taps.max()] = 0  # these frames lack their past
         powers = np.sum([chunk.audio.var(axis=0) for chunk in chunks[-_ALWAYS_KEPT:]], axis=0)
         used = chunks[-1].used
         reference = int(np.argmax(used & (powers > _DEAD * np.median(powers))))
-        return Evidence(self._framing, [chunk.spectra for chunk in chunks], importance, taps, reference, used)
+        return Observations(
+            self._framing, [chunk.spectra for chunk in chunks], validity, taps, reference, used
+        )
