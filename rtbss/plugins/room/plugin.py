@@ -13,6 +13,7 @@ from rtbss.dsp.lanes import WIDTH
 from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
 from rtbss.plugins.common import FREEZE, RELEARN, check_channels, check_determined
 from rtbss.plugins.room import model_format, offline
+from rtbss.plugins.room.diagnosis import diagnose
 from rtbss.plugins.room.framing import Framing
 from rtbss.plugins.room.history import CHUNK_FRAMES
 from rtbss.plugins.room.live import LiveLearner, Model
@@ -58,6 +59,7 @@ class Room(Plugin):
         self.learn_interval = CHUNK_FRAMES * self._framing.hop
         self._learner = self._new_learner()
         self._settings = params
+        self._diagnosis: Mapping[str, str] = {}  # replaced whole, so that any thread may read it
         self._start_from(self._learner.model(params["dereverb"]))
         self._declipper = Declipper(setup.channels)
         self._postfilter = PostFilter(self.outputs, self.hop, setup.samplerate)
@@ -86,6 +88,7 @@ class Room(Plugin):
         if params["relearn"] != before["relearn"]:
             self._learner = self._new_learner()
         learned = not params["freeze"] and self._learner.push(audio, params["memory"])
+        self._diagnosis = diagnose(self._learner.tracker)
         self.learn_delay = round(self._learner.seconds_spent * self.setup.samplerate) * learned
         if learned or any(params[name] != before[name] for name in ("relearn", "dereverb")):
             return self._learner.model(params["dereverb"])
@@ -102,6 +105,9 @@ class Room(Plugin):
             Reading("convergence", "per-output", model.convergence),
             Reading("sources", "number", np.array(float(model.present.sum()))),
         ]
+
+    def diagnose(self) -> Mapping[str, str]:
+        return self._diagnosis
 
     def export_model(self) -> Mapping[str, NDArray[Any]]:
         return model_format.export(self._learner.tracker)
@@ -126,6 +132,7 @@ class Room(Plugin):
         pieces = offline.render(recording, segments())
         for piece in self._postfilter.through(pieces) if self.params["postfilter"] else pieces:
             yield piece[:, :kept]
+        self._diagnosis = diagnose(self._learner.tracker)
 
 
 def _check(setup: Setup, outputs: int) -> None:

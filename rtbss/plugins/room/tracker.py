@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from rtbss.dsp.causal import cross_spectrum
 from rtbss.dsp.declip import Clipping, ClippingLearner, Declipper
-from rtbss.dsp.lanes import WIDTH, Lanes
+from rtbss.dsp.lanes import WIDTH, Lanes, unpack
 from rtbss.plugins.room import demixing
 from rtbss.plugins.room.bin_weighting import bin_gains
 from rtbss.plugins.room.change_detection import Baseline, ChangeDetector
@@ -16,6 +16,7 @@ from rtbss.plugins.room.history import CHUNK_FRAMES, Chunk, History
 from rtbss.plugins.room.output_assignment import Seats, continuity, output_order
 from rtbss.plugins.room.permutation import pool_frames
 from rtbss.plugins.room.source_detection import NOVEL, novelty
+from rtbss.plugins.room.talker_count import TalkerCounter
 
 _YOUNG_SECONDS = 3.0  # with less than this, the last filters are a worse start than none
 _SETTLED_SECONDS = 5.0
@@ -31,6 +32,7 @@ class Tracker:
         self.counting = counting
         self.history = History(framing, channels, outputs)
         self.detector = ChangeDetector()
+        self.talkers = TalkerCounter(framing.frequencies)
         self.filters: Filters | None = None
         """Of the first outputs: those that are being solved for."""
         self.present = np.zeros(outputs, bool)
@@ -64,6 +66,7 @@ class Tracker:
         """Keep the chunk. If sound now comes from a new place, returns how many chunks have held it."""
         previous, self._latest = self._latest or chunk, chunk
         self.history.add(chunk)
+        self.talkers.push(unpack(chunk.spectra).swapaxes(0, 1), chunk.used)
         has_lost, self.used = self.loses_a_microphone(chunk), chunk.used
         if self.filters is None:
             return 0
