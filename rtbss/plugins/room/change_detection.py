@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtbss.dsp.lanes import WIDTH, Lanes
-from rtbss.plugins.room.demixing import Observations, apply_filters
+from rtbss.plugins.room.demixing import Observations, filtered_powers
 from rtbss.plugins.room.framing import Filters
 
 _CHUNKS_JUDGED = 4
@@ -32,7 +32,7 @@ class Baseline:
     @classmethod
     def learned(cls, observed: Observations, blocker: Filters, seconds: float, sources: int) -> "Baseline":
         """`seconds` is how long the least known source was heard: the less, the looser the limit."""
-        _, spectra = next(observed.bands())
+        spectra = observed.lowest_band()
         counts = observed.validity > 0
         leaks, powers = (values[:, counts] for values in _measured(blocker, spectra))
         loud = 0.1 * powers.mean(axis=1, keepdims=True) + 10 * np.quantile(powers, 0.1, axis=1, keepdims=True)
@@ -77,4 +77,4 @@ def _measured(blocker: Filters, spectra: Lanes) -> tuple[Lanes, Lanes]:
     squares = np.einsum("gtml,gtml->gtl", spectra, spectra)
     powers = squares[..., :WIDTH] + squares[..., WIDTH:] + np.float32(1e-24)
     powers[:, 1:] = np.maximum(powers[:, 1:], powers[:, :-1] / 2)
-    return np.log(apply_filters(blocker, spectra)[1][0] / powers + np.float32(1e-6)), powers
+    return np.log(filtered_powers(blocker, spectra)[0] / powers + np.float32(1e-6)), powers

@@ -19,8 +19,7 @@ from rtbss.dsp.wpe import dereverberate
 from rtbss.plugins.room import kernels
 from rtbss.plugins.room.framing import DELAY, LAGS, MAX_TAPS, Filters, Framing
 from rtbss.plugins.room.permutation import bin_orders, pool_frames
-
-Matrices = NDArray[np.complex128]
+from rtbss.plugins.room.projection import condition, estimate_mixing, restore_scale, solve_row
 
 _COLD_ROUNDS, _COLD_STEPS = 2, 4
 _PROJECTIONS = 3  # per round; they cost far less than the predictors
@@ -39,17 +38,20 @@ class Observations:
     """For each frame 1, or 0 if its past is missing."""
     taps: NDArray[np.int64]
     """The length of each group's predictor."""
-    reference: int
-    """The channel whose level and tone the outputs get."""
     used: NDArray[np.bool_]
-    """The other channels count as silent, so the filters leave them out."""
+    """The channels that the filters may use."""
 
     def bands(self) -> Iterator[tuple[slice, Lanes]]:
-        """Each band's groups and spectra. They are joined only now, so that memory holds them once."""
+        """Each band's groups, and its spectra of the used channels, joined only now to save memory."""
         for band in self.framing.bands:
             spectra = np.concatenate([piece[band] for piece in self.pieces], axis=1)
-            spectra[:, :, ~self.used] = 0
-            yield band, spectra
+            yield band, spectra if self.used.all() else spectra.compress(self.used, axis=2)
+
+    def lowest_band(self) -> Lanes:
+        """Its spectra of all channels, with those that are not used silent."""
+        spectra = np.concatenate([piece[self.framing.bands[0]] for piece in self.pieces], axis=1)
+        spectra[:, :, ~self.used] = 0
+        return spectra
 
     @property
     def seconds(self) -> float:
@@ -61,6 +63,8 @@ class Solution:
     filters: Filters
     powers: Lanes
     """Of the outputs, (sources, groups, frames, 8)."""
+    mixing: NDArray[np.complex64]
+    """From each output to each microphone, (sources, channels, bins). `iterate` fills it in."""
     blocker: Filters | None = None
     """One more output, in the lowest band only, that lets through as little as it can."""
 
@@ -72,15 +76,14 @@ def predictor_lengths(framing: Framing, channels: int, seconds: float) -> NDArra
     return np.round(min(longest, MAX_TAPS) * shape).astype(np.int64)
 
 
-def apply_filters(filters: Filters, x: Lanes) -> tuple[Lanes, Lanes]:
-    """The outputs for spectra `x` with the filters' bins, (sources, groups, frames, 16), and their powers."""
-    used = filters.reshape(*filters.shape[:3], len(x), WIDTH).any(axis=(0, 2, 4))
+def filtered_powers(filters: Filters, x: Lanes) -> Lanes:
+    """The outputs' powers, (sources, groups, frames, 8), for spectra `x` with the filters' bins."""
+    used = filters.any(axis=(0, 2)).reshape(LAGS, len(x), WIDTH).any(axis=2)
     lags = (np.arange(1, LAGS + 1)[:, None] * used).max(axis=0)
-    outputs = np.empty((len(filters), *x.shape[:2], 2 * WIDTH), np.float32)
     powers = np.empty((len(filters), *x.shape[:2], WIDTH), np.float32)
-    for k, own in enumerate(filters):
-        kernels.apply(x, pack(own), lags, outputs[k], powers[k])
-    return outputs, powers
+    for own, out in zip(filters, powers, strict=True):
+        kernels.output_powers(x, pack(own), lags, out)
+    return powers
 
 
 def from_filters(observed: Observations, filters: Filters) -> Solution:
@@ -88,8 +91,8 @@ def from_filters(observed: Observations, filters: Filters) -> Solution:
     unmasked = replace(observed, used=np.ones_like(observed.used))
     powers = np.empty((len(filters), observed.framing.groups, len(observed.validity), WIDTH), np.float32)
     for band, x in unmasked.bands():
-        powers[:, band] = apply_filters(filters[..., _bins(band)], x)[1]
-    return Solution(filters, powers)
+        powers[:, band] = filtered_powers(filters[..., _bins(band)], x)
+    return Solution(filters, powers, np.zeros_like(filters[:, 0]))
 
 
 def initialise(observed: Observations, sources: int) -> Solution:
@@ -97,34 +100,32 @@ def initialise(observed: Observations, sources: int) -> Solution:
 
     Only its powers and the filters for the present frame are meant for `iterate`.
     """
-    framing, dry_bands = observed.framing, []
-    filters = np.zeros((sources, LAGS, observed.pieces[0].shape[2], framing.bins), np.complex64)
-    whole = []
+    framing, dries, plains = observed.framing, [], []
+    filters = np.zeros((sources, LAGS, len(observed.used), framing.bins), np.complex64)
     powers = np.empty((sources, framing.groups, len(observed.validity), WIDTH), np.float32)
     for band, x in observed.bands():
         squares = np.einsum("gtml,gtml->gtl", x, x)
         heard = squares[..., :WIDTH] + squares[..., WIDTH:]
         weights = observed.validity[:, None] / (heard + 1e-3 * heard.mean(axis=1, keepdims=True) + 1e-24)
-        dry_bands.append(_dereverberate(observed, band, x, weights)[0])
-        whole.append(_covariances(dry_bands[-1], _plain_weights(observed, x)))
-        directions = np.linalg.eigh(whole[-1])[1][..., ::-1][..., :sources]
-        filters[:, 0, :, _bins(band)] = directions.conj().T
-        for k in range(sources):
-            _beamform(dry_bands[-1], directions[..., k], powers[k, band])
-    solution = Solution(filters, powers)
+        dries.append(_dereverberate(observed, band, x, weights)[0])
+        plains.append(_covariances(dries[-1], _every_bin(observed.validity, x)))
+        filters[:, 0, observed.used, _bins(band)] = _principal_rows(plains[-1])[::-1][:sources]
+        for k, row in enumerate(_rows(observed, filters, band)):
+            _beamform(dries[-1], row, powers[k, band])
+    solution = Solution(filters, powers, np.zeros_like(filters[:, 0]))
     for _ in range(_COLD_ROUNDS):
+        rows = [_rows(observed, filters, band) for band in framing.bands]
         for _ in range(_COLD_STEPS):
-            envelopes = _envelopes(observed, solution.powers)
-            for band, dry, plain in zip(framing.bands, dry_bands, whole, strict=True):
-                unmixing = solution.filters[:, 0, :, _bins(band)].T.conj().astype(complex)
+            envelopes = _envelopes(observed, powers)
+            for band, dry, plain, own in zip(framing.bands, dries, plains, rows, strict=True):
                 for k, envelope in enumerate(envelopes):
-                    weights = np.tile((observed.validity / envelope)[:, None], (len(dry), 1, WIDTH))
-                    _iterative_projection(unmixing, k, _covariances(dry, weights), plain)
-                _project_back(unmixing, plain, observed.reference)
-                solution.filters[:, 0, :, _bins(band)] = unmixing.conj().T
-                for k in range(sources):
-                    _beamform(dry, unmixing[..., k], solution.powers[k, band])
-        solution = align_permutations(observed, solution)
+                    _project(own, k, _covariances(dry, _every_bin(observed.validity / envelope, dry)), plain)
+                restore_scale(own, plain)
+                for k, row in enumerate(own):
+                    _beamform(dry, row, powers[k, band])
+        for band, own in zip(framing.bands, rows, strict=True):
+            filters[:, 0, observed.used, _bins(band)] = [unpack(row)[0] for row in own]
+        align_permutations(observed, solution)
     return solution
 
 
@@ -134,6 +135,7 @@ def align_permutations(observed: Observations, solution: Solution) -> Solution:
     for index in np.flatnonzero((orders != np.arange(orders.shape[1])).any(axis=1)):
         group, lane = divmod(index, WIDTH)
         solution.filters[..., index] = solution.filters[orders[index], :, :, index]
+        solution.mixing[..., index] = solution.mixing[orders[index], :, index]
         solution.powers[:, group, :, lane] = solution.powers[orders[index], group, :, lane]
     return solution
 
@@ -143,59 +145,44 @@ def iterate(observed: Observations, solution: Solution) -> Solution:
 
     The powers are changed in place.
     """
-    envelopes = _envelopes(observed, solution.powers)
-    filters, blockers = np.zeros_like(solution.filters), []
+    envelopes, used = _envelopes(observed, solution.powers), observed.used
+    filters, mixing = np.zeros_like(solution.filters), np.zeros_like(solution.mixing)
+    blocker = np.zeros_like(filters[:1, ..., _bins(observed.framing.bands[0])])
     for band, x in observed.bands():
-        unmixing = solution.filters[:, 0, :, _bins(band)].T.conj().astype(complex)
-        filters[..., _bins(band)], blocker = _iterate_band(
-            observed, band, x, unmixing, solution.powers[:, band], envelopes
+        rows, powers = _rows(observed, solution.filters, band), solution.powers[:, band]
+        dries, predictors = zip(
+            *(
+                _dereverberate(observed, band, x, _weights(observed, own, envelope))
+                for own, envelope in zip(powers, envelopes, strict=True)
+            ),
+            strict=True,
         )
-        blockers.append(blocker)
-    return Solution(filters, solution.powers, blockers[0])
+        plains = [_covariances(dry, _every_bin(observed.validity, x)) for dry in dries]
+        plain = np.mean(plains, axis=0)
+        for _ in range(_PROJECTIONS):
+            for k, dry in enumerate(dries):
+                _beamform(dry, rows[k], powers[k])
+                _project(rows, k, _covariances(dry, _weights(observed, powers[k], envelopes[k])), plain)
+        for k, column in enumerate(restore_scale(rows, plain)):
+            _beamform(dries[k], rows[k], powers[k])
+            mixing[k, used, _bins(band)] = unpack(column)
+            filters[k][:, used, _bins(band)] = _combine(unpack(rows[k])[0], predictors[k])
+        if not band.start:
+            blocker[0][:, used] = _combine(_principal_rows(plains[0])[0], predictors[0])
+    return Solution(filters, solution.powers, mixing, blocker)
 
 
-def _iterate_band(
-    observed: Observations,
-    band: slice,
-    x: Lanes,
-    unmixing: Matrices,
-    powers: Lanes,
-    envelopes: NDArray[np.float32],
-) -> tuple[Filters, Filters | None]:
-    """Its filters, and the blocker if it is the lowest band."""
-    weights = np.empty((*x.shape[:2], WIDTH), np.float32)
-
-    def weighed(k: int) -> Lanes:
-        kernels.weigh(powers[k], envelopes[k], observed.validity, weights)
-        return weights
-
-    dries, predictors = zip(
-        *(_dereverberate(observed, band, x, weighed(k)) for k in range(len(powers))), strict=True
-    )
-    plain_weights = _plain_weights(observed, x)
-    plains = [_covariances(dry, plain_weights) for dry in dries]
-    plain = np.mean(plains, axis=0)
-    for _ in range(_PROJECTIONS):
-        for k, dry in enumerate(dries):
-            _beamform(dry, unmixing[..., k], powers[k])
-            _iterative_projection(unmixing, k, _covariances(dry, weighed(k)), plain)
-    _project_back(unmixing, plain, observed.reference)
-    for k, dry in enumerate(dries):
-        _beamform(dry, unmixing[..., k], powers[k])
-    filters = np.array([_combine(unmixing[..., k], predictor) for k, predictor in enumerate(predictors)])
-    if band.start:
-        return filters, None
-    quietest = np.linalg.eigh(plains[0] + np.diag(~observed.used))[1][..., 0]
-    return filters, _combine(quietest * observed.used, predictors[0])[None]
-
-
-def _combine(vectors: Matrices, predictor: Lanes) -> NDArray[np.complex64]:
-    """The filter, (LAGS, channels, bins), that dereverberates and then takes w^H of the result."""
-    present = vectors.T.conj().astype(np.complex64)
-    past = -(present[:, None, None] * unpack(predictor)).sum(axis=0)
-    taps = np.zeros((LAGS, *present.shape), np.complex64)
-    taps[0], taps[DELAY : DELAY + len(past)] = present, past
+def _combine(row: NDArray[np.complex64], predictor: Lanes) -> NDArray[np.complex64]:
+    """The filter, (LAGS, channels, bins), that dereverberates and then applies `row`, (channels, bins)."""
+    past = -(row[:, None, None] * unpack(predictor)).sum(axis=0)
+    taps = np.zeros((LAGS, *row.shape), np.complex64)
+    taps[0], taps[DELAY : DELAY + len(past)] = row, past
     return taps
+
+
+def _rows(observed: Observations, filters: Filters, band: slice) -> Lanes:
+    """The filters' taps for the present frame, as `projection` takes them."""
+    return np.array([pack(own[:1, observed.used, _bins(band)]) for own in filters])
 
 
 def _bins(band: slice) -> slice:
@@ -214,8 +201,15 @@ def _envelopes(observed: Observations, powers: Lanes) -> NDArray[np.float32]:
     return envelopes
 
 
-def _plain_weights(observed: Observations, x: Lanes) -> Lanes:
-    return np.tile(observed.validity[:, None], (len(x), 1, WIDTH))
+def _weights(observed: Observations, powers: Lanes, envelope: NDArray[np.float32]) -> Lanes:
+    weights = np.empty(powers.shape, np.float32)
+    kernels.weigh(powers, envelope, observed.validity, weights)
+    return weights
+
+
+def _every_bin(weights: NDArray[np.float32], x: Lanes) -> Lanes:
+    """The weights of frames, for all bins of `x`."""
+    return np.repeat(np.repeat(weights, WIDTH).reshape(1, -1, WIDTH), len(x), axis=0)
 
 
 def _dereverberate(observed: Observations, band: slice, x: Lanes, weights: Lanes) -> tuple[Lanes, Lanes]:
@@ -232,37 +226,24 @@ def _dereverberate(observed: Observations, band: slice, x: Lanes, weights: Lanes
     return dry, predictors
 
 
-def _covariances(x: Lanes, weights: Lanes) -> Matrices:
-    """(bins, channels, channels), at unit trace and never singular."""
-    channels = x.shape[2]
-    sums = np.empty((len(x), channels, channels, 2 * WIDTH), np.float32)
+def _covariances(x: Lanes, weights: Lanes) -> Lanes:
+    sums = np.empty((len(x), x.shape[2], x.shape[2], 2 * WIDTH), np.float32)
     covariances(x, weights, sums)
-    matrices = np.moveaxis(unpack(sums), -1, 0).astype(complex, order="C")
-    diagonal = np.einsum("fii->fi", matrices)
-    matrices /= diagonal.real.sum(axis=1)[:, None, None] + 1e-60
-    diagonal += 4e-6 * diagonal + 1e-10
-    return matrices
+    condition(sums)
+    return sums
 
 
-def _beamform(x: Lanes, vectors: Matrices, powers: Lanes) -> None:
-    """Fill `powers` with those of w^H x, for `vectors` of shape (bins, channels)."""
-    out = np.empty((*x.shape[:2], 2 * WIDTH), np.float32)
-    kernels.apply(x, pack(vectors.T.conj()[None]), np.ones(len(x), np.int64), out, powers)
+def _principal_rows(covariance: Lanes) -> NDArray[np.complex64]:
+    """(channels, channels, bins): the rows that give the principal components, from the weakest up."""
+    return np.linalg.eigh(np.moveaxis(unpack(covariance), -1, 0))[1].conj().T.astype(np.complex64)
 
 
-def _mixing(unmixing: Matrices, plain: Matrices) -> Matrices:
-    """The regression of the channels on the outputs. Both are (bins, channels, sources)."""
-    crossed = plain @ unmixing
-    among = unmixing.conj().swapaxes(1, 2) @ crossed
-    diagonal = np.einsum("fii->fi", among)
-    diagonal += 1e-9 * diagonal + 1e-60
-    return crossed @ np.linalg.inv(among)
+def _beamform(x: Lanes, row: Lanes, powers: Lanes) -> None:
+    """Fill `powers` with those of the output that `row` gives."""
+    kernels.output_powers(x, row, np.ones(len(x), np.int64), powers)
 
 
-def _iterative_projection(unmixing: Matrices, k: int, weighted: Matrices, plain: Matrices) -> None:
-    vectors = np.linalg.solve(weighted, _mixing(unmixing, plain)[..., k, None])[..., 0]
-    unmixing[..., k] = vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-100)
-
-
-def _project_back(unmixing: Matrices, plain: Matrices, reference: int) -> None:
-    unmixing *= _mixing(unmixing, plain)[:, reference, None].conj() + 1e-9
+def _project(rows: Lanes, k: int, weighted: Lanes, plain: Lanes) -> None:
+    mixing = np.empty_like(rows[:, :, 0])
+    estimate_mixing(rows, plain, mixing)
+    solve_row(weighted, mixing[k], rows[k])

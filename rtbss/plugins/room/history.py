@@ -28,6 +28,8 @@ class Chunk:
     spectra: Lanes
     profile: NDArray[np.float32]
     """Power across the speech band."""
+    powers: NDArray[np.float32]
+    """Of each channel, in the speech band."""
     levels: NDArray[np.float64]
     """Power of each output, under the latest filters."""
     working: Mask
@@ -60,14 +62,15 @@ class History:
         for start in range(0, whole, length):
             piece = audio[start : start + length].copy()
             spectra = self._analyser.push(piece)[..., : framing.bins]
-            powers = (np.abs(spectra[..., framing.speech]) ** 2).mean(axis=(0, 1))
-            profile = powers[: len(powers) // 4 * 4].reshape(-1, 4).sum(axis=1)
+            powers = (np.abs(spectra[..., framing.speech]) ** 2).mean(axis=1)
+            profile = powers[:, : powers.shape[1] // 4 * 4].mean(axis=0).reshape(-1, 4).sum(axis=1)
             self._count += 1
             if profile.max() > 1e-20:
                 counts = bool(self.chunks) and self.chunks[-1].sounding
                 masks = self._microphones.judge(piece, needed, counts=counts)
                 packed = pack(spectra.swapaxes(0, 1))
-                yield Chunk(self._count, piece, packed, profile, np.zeros(self._sources), *masks)
+                levels = np.zeros(self._sources)
+                yield Chunk(self._count, piece, packed, profile, powers.sum(axis=1), levels, *masks)
 
     def add(self, chunk: Chunk) -> None:
         # What was heard without a microphone cannot teach the filters that use it again.
@@ -112,12 +115,14 @@ class History:
     def observations(self) -> Observations:
         chunks = self.chunks
         validity = np.ones(len(chunks) * CHUNK_FRAMES, np.float32)
-        taps = predictor_lengths(self._framing, chunks[0].audio.shape[1], self.seconds)
+        used = chunks[-1].used
+        taps = predictor_lengths(self._framing, int(used.sum()), self.seconds)
         for index in np.flatnonzero(np.diff([chunk.number for chunk in chunks], prepend=-1) != 1):
             validity[index * CHUNK_FRAMES :][: DELAY + taps.max()] = 0  # these frames lack their past
-        powers = np.sum([chunk.audio.var(axis=0) for chunk in chunks[-_ALWAYS_KEPT:]], axis=0)
-        used = chunks[-1].used
-        reference = int(np.argmax(used & (powers > _DEAD * np.median(powers))))
-        return Observations(
-            self._framing, [chunk.spectra for chunk in chunks], validity, taps, reference, used
-        )
+        return Observations(self._framing, [chunk.spectra for chunk in chunks], validity, taps, used)
+
+    def first_microphone(self) -> int:
+        """The first that is in use and has lately heard anything."""
+        powers = np.sum([chunk.powers for chunk in self.chunks[-_ALWAYS_KEPT:]], axis=0)
+        used = self.chunks[-1].used
+        return int(np.argmax(used & (powers > _DEAD * np.median(powers[used]))))

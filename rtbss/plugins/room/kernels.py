@@ -21,23 +21,25 @@ from rtbss.dsp.lanes import (
 _QUIETEST_CELL = 0.01  # of what the envelope expects
 
 
-@kernel("void(f4[:, :, :, ::1], f4[:, :, :, ::1], i8[::1], f4[:, :, ::1], f4[:, :, ::1])")
-def apply(x: Lanes, filters: Lanes, lags: np.ndarray, out: Lanes, powers: Lanes) -> None:
-    """One output, (groups, frames, 16), and its power. `filters` is (groups, lags, channels, 16)."""
-    frames = x.shape[1]
+@kernel("void(f4[:, :, :, ::1], f4[:, :, :, ::1], i8[::1], f4[:, :, ::1])")
+def output_powers(x: Lanes, filters: Lanes, lags: np.ndarray, out: Lanes) -> None:
+    """The power of one output. `filters` is (groups, lags, channels, 16)."""
+    last, channels = x.shape[1] - 1, x.shape[2]
     for g in range(len(x)):
-        for t in range(0, frames, 2):
-            t2 = min(t + 1, frames - 1)
-            s1, s2 = zero(), zero()
+        for t in range(0, last + 1, 4):  # four sums at once hide the latency of each
+            t2, t3, t4 = min(t + 1, last), min(t + 2, last), min(t + 3, last)
+            s1, s2, s3, s4 = zero(), zero(), zero(), zero()
             for lag in range(min(lags[g], t + 1)):
-                for m in range(x.shape[2]):
+                for m in range(channels):
                     tap = load(filters, (g, lag, m))
                     s1 = multiply_add(s1, tap, load(x, (g, t - lag, m)))
                     s2 = multiply_add(s2, tap, load(x, (g, t2 - lag, m)))
-            store(out, (g, t), s1)
-            store(out, (g, t2), s2)
-            store(powers, (g, t), power(s1))
-            store(powers, (g, t2), power(s2))
+                    s3 = multiply_add(s3, tap, load(x, (g, t3 - lag, m)))
+                    s4 = multiply_add(s4, tap, load(x, (g, t4 - lag, m)))
+            store(out, (g, t), power(s1))
+            store(out, (g, t2), power(s2))
+            store(out, (g, t3), power(s3))
+            store(out, (g, t4), power(s4))
 
 
 @kernel("void(f4[:, :, ::1], f4[::1], f4[:, ::1])")

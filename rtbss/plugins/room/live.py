@@ -13,6 +13,7 @@ from rtbss.plugins.room import scale_restoration
 from rtbss.plugins.room.demixing import predictor_lengths
 from rtbss.plugins.room.history import CHUNK_FRAMES
 from rtbss.plugins.room.tracker import Tracker
+from rtbss.plugins.room.unheard import make_robust
 
 _SHORTEST_INTERVAL = 0.5
 _FIRST_SECONDS, _AGAIN_SECONDS = 1.0, 1.5  # of sound, before new filters beat the microphone or the old ones
@@ -90,13 +91,13 @@ class LiveLearner:
 
     def model(self, dereverb: float) -> Model:
         tracker = self.tracker
-        targets = scale_restoration.responses(tracker, dereverb) * self._delay
+        targets, spectrum = scale_restoration.responses(tracker, dereverb) * self._delay, tracker.spectrum
+        if tracker.present.any():
+            targets, spectrum = make_robust(tracker, targets)
         filters = np.ascontiguousarray(fft.irfft(targets)[..., : self._taps])
         if tracker.present.any():
             fitted = tracker.present
-            filters[fitted] = nearest_causal(
-                targets[fitted], tracker.spectrum, filters[fitted], _FITTING_STEPS
-            )
+            filters[fitted] = nearest_causal(targets[fitted], spectrum, filters[fitted], _FITTING_STEPS)
             self._convergence = tracker.present * (self._loaded or self._steadiness(targets))
         self._targets = targets
         partitions = partitioned(filters, self._hop)

@@ -25,7 +25,8 @@ def export(tracker: Tracker) -> Arrays:
         "filters": tracker.filters,
         "present": tracker.present,
         "spectrum": tracker.spectrum,
-        "reference": np.array(tracker.reference),
+        "reference": np.array(tracker.references[0]),
+        "references": tracker.references,
         "blocker": baseline.blocker,
         "loud": baseline.loud,
         "leak": baseline.leak,
@@ -43,7 +44,9 @@ def restore(tracker: Tracker, arrays: Arrays) -> None:
     tracker.filters = _read_array(arrays, "filters", (*solved, LAGS, channels, framing.bins), np.complex64)
     weights = np.abs(tracker.filters).max(axis=(0, 1, 3))
     tracker.present, tracker.used = present, weights > _ROUNDING * weights.max()
-    tracker.reference = int(_read_array(arrays, "reference", (), int).clip(0, channels - 1))
+    tracker.references[:] = _read_array(arrays, "reference", (), int).clip(0, channels - 1)
+    if "references" in arrays:  # the first release had one for all outputs
+        tracker.references[:] = _read_array(arrays, "references", (outputs,), int).clip(0, channels - 1)
     tracker.spectrum = _read_array(arrays, "spectrum", tracker.spectrum.shape, np.complex64)
     tracker.detector.baseline = Baseline(
         _read_array(arrays, "blocker", (1, LAGS, channels, groups * WIDTH), np.complex64),

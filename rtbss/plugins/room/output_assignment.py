@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from rtbss.dsp.lanes import WIDTH, Lanes
 from rtbss.plugins.room.change_detection import Baseline
-from rtbss.plugins.room.demixing import Observations, apply_filters
+from rtbss.plugins.room.demixing import Observations, filtered_powers
 from rtbss.plugins.room.framing import Filters
 from rtbss.plugins.room.permutation import Powers
 
@@ -30,8 +30,8 @@ class Seats:
         `powers` are those of the outputs now. Someone who has moved may come through anyone's old filter,
         but only someone who stayed is still cancelled by the old blocker.
         """
-        band, spectra = next(observed.bands())
-        _, then = apply_filters(self.filters[..., : len(spectra) * WIDTH], spectra)
+        band, spectra = observed.framing.bands[0], observed.lowest_band()
+        then = filtered_powers(self.filters[..., : len(spectra) * WIDTH], spectra)
         shares = then / (then.sum(axis=0) + np.float32(1e-24))
         rises, loud = self.baseline.rises(spectra)
         loud &= observed.validity[:, None] > 0

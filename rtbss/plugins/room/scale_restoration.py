@@ -1,4 +1,4 @@
-"""Gives each output its source's level and tone at the reference microphone, and its share of the room."""
+"""Gives each output its source's level and tone at its reference microphone, and its share of the room."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,15 +28,19 @@ def responses(tracker: Tracker, dereverb: float) -> Spectra:
     )
     out = np.zeros((len(present), *spectrum.shape[1:]), np.complex64)
     if tracker.filters is None or not present.any():
-        out[: 1 if tracker.counting else None, tracker.reference] = 1
+        out[: 1 if tracker.counting else None, tracker.references[0]] = 1
         return out
     impulses = framing.impulse_responses(tracker.filters)
     padded = np.pad(impulses, ((0, 0), (0, 0), (0, size - impulses.shape[2])))
     out[: len(impulses)] = fft.rfft(np.roll(padded, -framing.size, axis=2))
-    rooms, powers = _rooms(out[present], spectrum, tracker.reference)
-    heard = spectrum[tracker.reference, tracker.reference].real
-    lift = _lift(rooms, powers, heard, fft.rfftfreq(size, 1 / framing.samplerate))
-    out[present] *= (dereverb * lift + (1 - dereverb) * _causal_part(rooms, framing))[:, None]
+    dry, references = out[present], tracker.references[present]
+    for reference in np.unique(references):
+        rooms, powers = _rooms(dry, spectrum, reference)
+        heard = spectrum[reference, reference].real
+        shapes = dereverb * _lift(rooms, powers, heard, fft.rfftfreq(size, 1 / framing.samplerate))
+        if dereverb < 1:
+            shapes += (1 - dereverb) * _causal_part(rooms, framing)
+        out[present & (tracker.references == reference)] *= shapes[references == reference, None]
     out[~present] *= 0 if tracker.counting else _ABSENT_GAIN
     return out
 

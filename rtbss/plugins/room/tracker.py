@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 from rtbss.dsp.causal import cross_spectrum
 from rtbss.dsp.declip import Clipping, ClippingLearner, Declipper
 from rtbss.dsp.lanes import WIDTH, Lanes, unpack
+from rtbss.dsp.reference_microphone import choose_references
 from rtbss.plugins.room import demixing
 from rtbss.plugins.room.bin_weighting import bin_gains
 from rtbss.plugins.room.change_detection import Baseline, ChangeDetector
 from rtbss.plugins.room.framing import Filters, Framing
 from rtbss.plugins.room.history import CHUNK_FRAMES, Chunk, History
 from rtbss.plugins.room.output_assignment import Seats, continuity, output_order
-from rtbss.plugins.room.permutation import pool_frames
+from rtbss.plugins.room.permutation import Powers, pool_frames
 from rtbss.plugins.room.source_detection import NOVEL, novelty
 from rtbss.plugins.room.talker_count import TalkerCounter
 
@@ -37,7 +38,8 @@ class Tracker:
         """Of the first outputs: those that are being solved for."""
         self.present = np.zeros(outputs, bool)
         """Which outputs hold a source."""
-        self.reference = 0
+        self.references = np.zeros(outputs, np.intp)
+        """For each output, the microphone whose level and tone it gets."""
         self.used = np.ones(channels, bool)
         """The channels that have neither failed nor merely repeat others."""
         self.spectrum = cross_spectrum(np.zeros((1, channels), np.float32), framing.fine_size)
@@ -45,6 +47,7 @@ class Tracker:
         self._clipping, self._declipper = ClippingLearner(channels, framing.samplerate), Declipper(channels)
         self._seats: Seats | None = None
         self._outdated = False
+        self._is_loaded = True  # as any filters are until the first update
         self._latest: Chunk | None = None
         self._speech = slice(framing.speech.start // WIDTH, framing.speech.stop // WIDTH)
 
@@ -76,7 +79,7 @@ class Tracker:
         groups = self._speech.stop
         spectra = np.concatenate([previous.spectra[:groups], chunk.spectra[:groups]], axis=1)
         spectra[:, :, ~chunk.working] = 0
-        _, powers = demixing.apply_filters(self.filters[..., : groups * WIDTH], spectra)
+        powers = demixing.filtered_powers(self.filters[..., : groups * WIDTH], spectra)
         self._note_levels([chunk], powers[:, :, CHUNK_FRAMES:])
         return 0 if self._outdated else self.detector.changed_chunks(spectra, CHUNK_FRAMES)
 
@@ -94,6 +97,13 @@ class Tracker:
         """Seconds in memory of the source that has the fewest."""
         heard = self.history.activity().sum(axis=0) * self.history.chunk_seconds
         return float(heard[self.present].min(initial=self.history.seconds))
+
+    def known_sources(self, seconds: float) -> int:
+        """How many sources have sounded for that long in memory. All of a loaded model's have."""
+        if self._is_loaded:
+            return int(self.present.sum())
+        heard = self.history.activity().sum(axis=0) * self.history.chunk_seconds
+        return int((heard[self.present] >= seconds).sum())
 
     def learn(self, rounds: int) -> int:
         """Improve the filters on all that is in memory. Returns the rounds of work that it took."""
@@ -121,18 +131,28 @@ class Tracker:
         order = output_order(claims, scores)
         threshold = NOVEL * (_UNTOLD if self.counting else 1)
         self.present[:sources] = scores[order] > threshold * np.where(self.present[:sources], _STILL_NOVEL, 1)
-        self.filters = (solution.filters * bin_gains(pooled, speech)[:, None, None])[order]
-        self.reference = observed.reference
+        self.filters = self._project_back(solution, pooled, order)
         self._note_levels(self.history.chunks, solution.powers[order, : self._speech.stop])
         self.spectrum = cross_spectrum(self.history.audio(), self.framing.fine_size)
         assert solution.blocker is not None
         self.detector.baseline = Baseline.learned(
             observed, solution.blocker, self.least_heard(), int(self.present.sum())
         )
-        self._outdated = False
+        self._outdated = self._is_loaded = False
         if self.present.all() and self.least_heard() > _SETTLED_SECONDS:
             self._seats = None
         return rounds + extra
+
+    def _project_back(self, solution: demixing.Solution, pooled: Powers, order: NDArray[np.intp]) -> Filters:
+        """The filters in the outputs' order, each scaled to the reference microphone chosen for it."""
+        speech, first, count = self.framing.speech, self.history.first_microphone(), len(order)
+        mixing, pooled = solution.mixing[order], pooled[order]
+        images = (np.abs(mixing[..., speech]) ** 2 @ pooled[:, speech].mean(axis=2)[..., None])[..., 0]
+        chosen = choose_references(images, first, self.references[:count])
+        self.references[:count], self.references[count:] = chosen, first
+        scales = mixing[np.arange(count), chosen] + np.float32(1e-9)
+        scales *= bin_gains(pooled * np.abs(scales[..., None]) ** 2, speech)
+        return solution.filters[order] * scales[:, None, None]
 
     def _note_levels(self, chunks: list[Chunk], powers: Lanes) -> None:
         levels = powers[:, self._speech].sum(axis=1).reshape(len(powers), len(chunks), -1).sum(axis=2)

@@ -8,7 +8,7 @@ from rtbss.dsp.causal import cross_spectrum, nearest_causal, times
 from rtbss.dsp.lanes import pack, unpack
 from rtbss.dsp.stft import istft, stft
 from rtbss.dsp.wpe import dereverberate
-from rtbss.plugins.room.demixing import apply_filters
+from rtbss.plugins.room.demixing import filtered_powers
 from rtbss.plugins.room.framing import LAGS, Framing
 from rtbss.plugins.room.permutation import bin_orders
 
@@ -38,8 +38,12 @@ def test_impulse_responses_do_what_the_frame_filters_do():
     framing, audio = Framing(16_000), np.random.default_rng(0).standard_normal((9000, 2), np.float32)
     filters = np.zeros((1, LAGS, 2, framing.bins), np.complex64)
     filters[0, 0, 0], filters[0, 3, 1] = 1, np.exp(-2j * np.pi * 5 * np.arange(framing.bins) / framing.size)
-    spectra = pack(stft(audio, framing.size, framing.hop)[..., : framing.bins].swapaxes(0, 1))
-    framed = np.pad(unpack(apply_filters(filters, spectra)[0][0]), ((0, 0), (0, 1)))
+    spectra = stft(audio, framing.size, framing.hop)[..., : framing.bins].swapaxes(0, 1)
+    framed = sum((filters[0, lag] * np.roll(spectra, lag, axis=0)).sum(axis=1) for lag in (0, 3))
+    powers = filtered_powers(filters, pack(spectra))[0].swapaxes(0, 1).reshape(framed.shape)
+    np.testing.assert_allclose(powers[4:], np.abs(framed[4:]) ** 2, rtol=1e-3, atol=1e-3)
+    framed[:3] = spectra[:3, 0]
+    framed = np.pad(framed, ((0, 0), (0, 1)))
     responses = framing.impulse_responses(filters)[0]
     direct = sum(np.convolve(x, h) for x, h in zip(audio.T, responses, strict=True))[framing.size :][:9000]
     assert (istft(framed[None], framing.hop, 9000)[:, 0] - direct).std() < 0.03 * direct.std()
