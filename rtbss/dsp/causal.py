@@ -103,3 +103,15 @@ def minimum_phase(log_gains: NDArray[np.float32]) -> Spectra:
     cepstra[..., 1:half] *= 2
     cepstra[..., half + 1 :] = 0
     return np.exp(fft.rfft(cepstra))
+
+
+def causal_gains(gains: NDArray[np.float32], weights: NDArray[np.float32]) -> Spectra:
+    """The causal responses h that minimise the sum of weights * |h - gains|^2. All are (..., bins).
+
+    Wiener's solution, [gains * W]+ / W for the minimum-phase root W of the weights. Unlike a minimum-phase
+    filter, it leaves the phase alone where the weight is great.
+    """
+    root = minimum_phase(np.float32(0.5) * np.log(weights))
+    impulses = fft.irfft(gains * root)
+    impulses[..., impulses.shape[-1] // 2 :] = 0
+    return fft.rfft(impulses) / root

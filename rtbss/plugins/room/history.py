@@ -16,6 +16,8 @@ CHUNK_FRAMES = LAGS - 1
 """About 0.3 s: one chunk is all the past that the next one needs."""
 
 _ABOVE_NOISE = 5.0  # steady noise stays near 2 times its own quietest chunk
+_NEAR_LOUDEST = 0.25
+_MODULATED = 0.04  # steady noise stays under 0.025
 _ACTIVE_SHARE = 0.15
 _ALWAYS_KEPT = 6
 _DEAD = 10**-2.5  # of the median channel's power
@@ -30,6 +32,8 @@ class Chunk:
     """Power across the speech band."""
     powers: NDArray[np.float32]
     """Of each channel, in the speech band."""
+    modulation: float
+    """How unevenly the power of each band is spread over time, in nats."""
     levels: NDArray[np.float64]
     """Power of each output, under the latest filters."""
     working: Mask
@@ -62,23 +66,29 @@ class History:
         for start in range(0, whole, length):
             piece = audio[start : start + length].copy()
             spectra = self._analyser.push(piece)[..., : framing.bins]
-            powers = (np.abs(spectra[..., framing.speech]) ** 2).mean(axis=1)
+            cells = np.abs(spectra[..., framing.speech]) ** 2
+            powers = cells.mean(axis=1)
             profile = powers[:, : powers.shape[1] // 4 * 4].mean(axis=0).reshape(-1, 4).sum(axis=1)
             self._count += 1
             if profile.max() > 1e-20:
                 counts = bool(self.chunks) and self.chunks[-1].sounding
                 masks = self._microphones.judge(piece, needed, counts=counts)
                 packed = pack(spectra.swapaxes(0, 1))
-                levels = np.zeros(self._sources)
-                yield Chunk(self._count, piece, packed, profile, powers.sum(axis=1), levels, *masks)
+                measures = profile, powers.sum(axis=1), _modulation(cells.sum(axis=0))
+                yield Chunk(self._count, piece, packed, *measures, np.zeros(self._sources), *masks)
 
     def add(self, chunk: Chunk) -> None:
         # What was heard without a microphone cannot teach the filters that use it again.
         self.chunks = [kept for kept in self.chunks if (kept.working >= chunk.used).all()] + [chunk]
         profiles = np.array([kept.profile for kept in self.chunks])
         floor = profiles.min(axis=0) + 1e-9 * profiles.max()
-        for kept, excess in zip(self.chunks, (profiles / floor).mean(axis=1), strict=True):
-            kept.sounding |= bool(excess > _ABOVE_NOISE)
+        excesses = (profiles / floor).mean(axis=1)
+        # In loud noise nothing rises far above the floor, and speech shows only by its syllables.
+        faintest = _NEAR_LOUDEST * np.sort(excesses)[len(excesses) * 9 // 10]
+        for kept, excess in zip(self.chunks, excesses, strict=True):
+            kept.sounding |= bool(
+                excess > _ABOVE_NOISE or (excess > faintest and kept.modulation > _MODULATED)
+            )
 
     @property
     def seconds(self) -> float:
@@ -126,3 +136,10 @@ class History:
         powers = np.sum([chunk.powers for chunk in self.chunks[-_ALWAYS_KEPT:]], axis=0)
         used = self.chunks[-1].used
         return int(np.argmax(used & (powers > _DEAD * np.median(powers[used]))))
+
+
+def _modulation(cells: NDArray[np.float32]) -> float:
+    """The log of the mean less the mean of the log, for powers (frames, bins) in bands of about 400 Hz."""
+    relative = cells[3:] / (cells[3:].mean(axis=0) + np.float32(1e-30))  # the first frames may be padding
+    bands = relative[:, : cells.shape[1] // 24 * 24].reshape(len(relative) // 3, 3, -1, 24).mean(axis=(1, 3))
+    return float(np.mean(np.log(bands.mean(axis=0) + 1e-6) - np.log(bands + 1e-6).mean(axis=0)))

@@ -1,6 +1,8 @@
 """The learner of the live path: when to learn, and the causal filter that comes of it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +17,9 @@ from rtbss.plugins.room.history import CHUNK_FRAMES
 from rtbss.plugins.room.tracker import Tracker
 from rtbss.plugins.room.unheard import make_robust
 
+PREVIEW_HOPS = 2
+
+_PREVIEW_STEPS = 4
 _SHORTEST_INTERVAL = 0.5
 _FIRST_SECONDS, _AGAIN_SECONDS = 1.0, 1.5  # of sound, before new filters beat the microphone or the old ones
 _NEWCOMER_SECONDS = 2.5
@@ -26,9 +31,12 @@ _FILTER_FRAMES = 15
 @dataclass(frozen=True)
 class Model:
     partitions: Partitions
+    preview: Partitions
+    """For the post-filter: nearly the same outputs, `PREVIEW_HOPS` sooner."""
     present: NDArray[np.bool_]
     convergence: NDArray[np.float64]
     clipping: Clipping | None
+    used: NDArray[np.bool_]
 
 
 class LiveLearner:
@@ -37,9 +45,9 @@ class LiveLearner:
         """An estimate of the processor time that the last update took."""
         self.tracker, self._hop = tracker, hop
         size = tracker.framing.fine_size
-        bins, outputs, channels = np.arange(size // 2 + 1), len(tracker.present), tracker.channels
-        self._delay = np.exp(-2j * np.pi * look_ahead * bins / size).astype(np.complex64)
-        self._targets = np.zeros((outputs, channels, len(bins)), np.complex64)
+        bins, outputs, channels = size // 2 + 1, len(tracker.present), tracker.channels
+        self._delay = _delay(look_ahead, size)
+        self._targets = np.zeros((outputs, channels, bins), np.complex64)
         self._taps = _FILTER_FRAMES * tracker.framing.hop // hop * hop
         self._convergence = np.zeros(outputs)
         self._unlearned = 0.0
@@ -89,9 +97,12 @@ class LiveLearner:
         frames = len(history.chunks) * CHUNK_FRAMES + 200
         return float(sources * (9e-10 * rounds * frames * products + 2.5e-6 * channels * bins))
 
-    def model(self, dereverb: float) -> Model:
+    def model(self, params: Mapping[str, Any]) -> Model:
         tracker = self.tracker
-        targets, spectrum = scale_restoration.responses(tracker, dereverb) * self._delay, tracker.spectrum
+        targets, spectrum = (
+            scale_restoration.responses(tracker, params["dereverb"]) * self._delay,
+            tracker.spectrum,
+        )
         if tracker.present.any():
             targets, spectrum = make_robust(tracker, targets)
         filters = np.ascontiguousarray(fft.irfft(targets)[..., : self._taps])
@@ -100,8 +111,14 @@ class LiveLearner:
             filters[fitted] = nearest_causal(targets[fitted], spectrum, filters[fitted], _FITTING_STEPS)
             self._convergence = tracker.present * (self._loaded or self._steadiness(targets))
         self._targets = targets
-        partitions = partitioned(filters, self._hop)
-        return Model(partitions, tracker.present.copy(), self._convergence.astype(float), tracker.clipping)
+        sooner = PREVIEW_HOPS * self._hop
+        preview = np.pad(filters[..., sooner:], ((0, 0), (0, 0), (0, sooner)))
+        if params["postfilter"] and (fitted := tracker.present).any():
+            advanced = targets[fitted] * _delay(-sooner, tracker.framing.fine_size)
+            preview[fitted] = nearest_causal(advanced, spectrum, preview[fitted], _PREVIEW_STEPS)
+        partitions = partitioned(filters, self._hop), partitioned(preview, self._hop)
+        convergence = self._convergence.astype(float)
+        return Model(*partitions, tracker.present.copy(), convergence, tracker.clipping, tracker.used)
 
     def _steadiness(self, targets: Spectra) -> NDArray[np.float64]:
         """0 where an output changed by half its power since the last model, and 1 from a fiftieth down."""
@@ -110,3 +127,7 @@ class LiveLearner:
             for g in (targets - self._targets, targets)
         )
         return np.interp(np.log(np.abs(change / whole)), np.log((0.02, 0.5)), (1, 0))
+
+
+def _delay(frames: int, size: int) -> Spectra:
+    return np.exp(-2j * np.pi * frames * np.arange(size // 2 + 1) / size).astype(np.complex64)

@@ -10,6 +10,7 @@ from rtbss.dsp.activity import Activity
 from rtbss.dsp.convolver import Convolver
 from rtbss.dsp.declip import Declipper
 from rtbss.dsp.lanes import WIDTH
+from rtbss.dsp.noise_suppression import DEFAULT_DEPTH_DB
 from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
 from rtbss.plugins.common import FREEZE, RELEARN, check_channels, check_determined
 from rtbss.plugins.room import model_format, offline
@@ -17,7 +18,7 @@ from rtbss.plugins.room.diagnosis import diagnose
 from rtbss.plugins.room.framing import Framing
 from rtbss.plugins.room.history import CHUNK_FRAMES
 from rtbss.plugins.room.live import LiveLearner, Model
-from rtbss.plugins.room.postfilter import PostFilter
+from rtbss.plugins.room.postfilter import PostFilter, filter_recording
 from rtbss.plugins.room.tracker import Tracker
 
 MAX_CHANNELS = 16
@@ -42,7 +43,16 @@ class Room(Plugin):
             unit="s",
             live=True,
         ),
-        Parameter("postfilter", False, "Turn down what is left of the other sources.", live=True),
+        Parameter("postfilter", False, "Turn down noise, and what is left of the other sources.", live=True),
+        Parameter(
+            "postfilter_depth",
+            DEFAULT_DEPTH_DB,
+            "The most that the post-filter turns anything down.",
+            minimum=0,
+            maximum=40,
+            unit="dB",
+            live=True,
+        ),
         FREEZE,
         RELEARN,
     )
@@ -60,9 +70,9 @@ class Room(Plugin):
         self._learner = self._new_learner()
         self._settings = params
         self._diagnosis: Mapping[str, str] = {}  # replaced whole, so that any thread may read it
-        self._start_from(self._learner.model(params["dereverb"]))
+        self._start_from(self._learner.model(params))
         self._declipper = Declipper(setup.channels)
-        self._postfilter = PostFilter(self.outputs, self.hop, setup.samplerate)
+        self._postfilter = PostFilter(setup, self.outputs, self.hop, self.latency)
         self._activity = Activity(self.outputs, setup.samplerate)
 
     def _new_learner(self, saved: model_format.Arrays | None = None) -> LiveLearner:
@@ -78,9 +88,12 @@ class Room(Plugin):
 
     def process(self, block: Audio) -> Audio:
         block = self._declipper.process(block, self._model.clipping)
-        out = self._postfilter.process(self._convolver.process(block), self.params["postfilter"])
+        out = self._postfilter.process(block, self._convolver.process(block), self._depth(), self._model)
         self._activity.hear(out)
         return out
+
+    def _depth(self) -> float:
+        return self.params["postfilter_depth"] if self.params["postfilter"] else 0.0
 
     def learn(self, audio: Audio) -> Model | None:
         params, before = self.params, self._settings
@@ -90,8 +103,8 @@ class Room(Plugin):
         learned = not params["freeze"] and self._learner.push(audio, params["memory"])
         self._diagnosis = diagnose(self._learner.tracker)
         self.learn_delay = round(self._learner.seconds_spent * self.setup.samplerate) * learned
-        if learned or any(params[name] != before[name] for name in ("relearn", "dereverb")):
-            return self._learner.model(params["dereverb"])
+        if learned or any(params[name] != before[name] for name in ("relearn", "dereverb", "postfilter")):
+            return self._learner.model(params)
         return None
 
     def adopt(self, model: Model) -> None:
@@ -114,7 +127,7 @@ class Room(Plugin):
 
     def import_model(self, arrays: Mapping[str, NDArray[Any]]) -> None:
         self._learner = self._new_learner(arrays)
-        self._start_from(self._learner.model(self.params["dereverb"]))
+        self._start_from(self._learner.model(self.params))
 
     def render(self, recording: Recording) -> Iterator[Audio] | None:
         return None if self.params["freeze"] else self._render(recording)
@@ -129,9 +142,10 @@ class Room(Plugin):
         kept = self.outputs
         if self.setup.sources is None:  # counting takes a pass of its own, as filters are too large to keep
             kept = 1 + max(int(np.flatnonzero(part.present).max(initial=0)) for part in segments())
-        pieces = offline.render(recording, segments())
-        for piece in self._postfilter.through(pieces) if self.params["postfilter"] else pieces:
-            yield piece[:, :kept]
+        pieces: Iterator[Audio] = (piece[:, :kept] for piece in offline.render(recording, segments()))
+        if depth := self._depth():
+            pieces = filter_recording(recording, pieces, self._framing, kept, depth)
+        yield from pieces
         self._diagnosis = diagnose(self._learner.tracker)
 
 

@@ -1,4 +1,4 @@
-"""Turns down what is left of the other sources in each output, with no added delay."""
+"""Applies the gains of `dsp.noise_suppression`: live with no added delay, and frame by frame on a file."""
 
 from collections.abc import Iterable, Iterator
 
@@ -6,63 +6,124 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from rtbss.dsp.causal import minimum_phase
-from rtbss.dsp.stft import hann
+from rtbss.dsp.causal import causal_gains
+from rtbss.dsp.convolver import Convolver
+from rtbss.dsp.noise_suppression import NoiseSuppressor
+from rtbss.dsp.stft import Analyser, Synthesiser, hann
+from rtbss.plugin import Audio, Recording, Setup
+from rtbss.plugins.room.framing import Framing
+from rtbss.plugins.room.live import PREVIEW_HOPS, Model
 
-_FRAME_HOPS = 16
-_LEAK = 0.03  # the share of another output's recent power that is taken to be in this one
-_ECHO_SECONDS = 0.06
-_MIN_GAIN = 0.1
+_FRAME_HOPS, _FILTER_HOPS, _UPDATE_HOPS, _FADE_HOPS = 16, 12, 4, 2
+_MAX_CHANNELS = 8  # more would measure the noise no better
+_MEAN_SPEED = 0.003  # per update: about 3 s
+_WEIGHT_EXPONENT = 0.5  # a flatter weight than the power gives a shorter filter
 
 
 class PostFilter:
-    """Wiener gains from the latest sound, applied as a short minimum-phase filter, renewed each hop."""
+    """Gains from the latest 32 ms, applied as a short causal filter that is renewed every 8 ms.
 
-    def __init__(self, outputs: int, hop: int, samplerate: int) -> None:
-        self._hop = hop
+    Gains that open late blunt the onsets of speech. So they are judged on a preview of the outputs, which
+    comes `PREVIEW_HOPS` sooner from filters with that much less look-ahead.
+    """
+
+    def __init__(self, setup: Setup, outputs: int, hop: int, latency: int) -> None:
+        """The outputs trail the microphones by `latency` frames."""
+        self._setup, self._hop = setup, hop
         self._size = size = _FRAME_HOPS * hop
-        self._recent = np.zeros((outputs, size), np.float32)
-        # The window peaks near its end, so that the gains open with an onset and not after it.
-        self._window = np.r_[hann(2 * (size - 2 * hop))[: size - 2 * hop], hann(4 * hop)[2 * hop :]]
-        self._echoes = np.zeros((outputs, size // 2 + 1), np.float32)
-        self._decay = np.float32(np.exp(-hop / samplerate / _ECHO_SECONDS))
-        self._ramp = (np.arange(1, hop + 1) / hop).astype(np.float32)
-        self._hops_on = 0
-        self._response: NDArray[np.complex64] | None = None
+        self._outputs, self._previews = np.zeros((2, outputs, size), np.float32)
+        self._microphones = np.zeros((setup.channels, size + latency - PREVIEW_HOPS * hop), np.float32)
+        self._window = np.r_[hann(2 * size - hop)[: size - hop // 2], hann(hop)[hop // 2 :]]  # peaks late
+        self._ramps = np.linspace(0, 1, _FADE_HOPS * hop, dtype=np.float32).reshape(_FADE_HOPS, hop, 1)
+        self._unit = np.zeros((outputs, _FILTER_HOPS * hop), np.float32)
+        self._unit[:, -1] = 1
+        self._taps = self._previous = self._unit  # reversed in time
+        self._passed, self._heard = np.zeros((2, outputs, size // 2 + 1), np.float32)
+        self._suppressor: NoiseSuppressor | None = None
+        self._used = np.zeros(0, bool)
+        self._hops = 0
 
-    def process(self, block: NDArray[np.float32], on: bool) -> NDArray[np.float32]:
-        """(hop, outputs) in and out. Off, it changes nothing, and it switches without a click."""
-        hop, recent = self._hop, self._recent
-        if self._response is None:
-            if not on:
-                return block
-            recent[:], self._echoes[:], self._hops_on = 0, 0, 0
-        recent[:, :-hop] = recent[:, hop:]
-        recent[:, -hop:] = block.T
-        self._hops_on += 1
-        before, self._response = self._response, self._next_response() if on else None
-        spectra = fft.rfft(recent)
-        old, new = (
-            block.T if r is None else fft.irfft(spectra * r)[:, -hop:] for r in (before, self._response)
-        )
-        return (old + self._ramp * (new - old)).T
+    def process(self, microphones: Audio, outputs: Audio, depth_db: float, model: Model) -> Audio:
+        """One hop of each. With no depth it changes nothing, and it switches without a click."""
+        if not self._hops:
+            if not depth_db:
+                return outputs
+            self._start(model)
+        if model is not self._model:
+            self._model = model
+            self._convolver.change(model.preview)
+        blocks = outputs, self._convolver.process(microphones), microphones
+        for recent, block in zip((self._outputs, self._previews, self._microphones), blocks, strict=True):
+            recent[:, : -self._hop] = recent[:, self._hop :]
+            recent[:, -self._hop :] = block.T
+        self._hops += 1
+        if not (phase := self._hops % _UPDATE_HOPS):
+            is_on = depth_db and self._hops > _FRAME_HOPS
+            self._previous, self._taps = self._taps, self._next_taps(depth_db) if is_on else self._unit
+            if not depth_db and self._previous is self._unit:
+                self._hops = 0
+        out = self._filter(self._taps)
+        if phase < _FADE_HOPS:
+            before = self._filter(self._previous)
+            out = before + self._ramps[phase] * (out - before)
+        return out
 
-    def through(self, pieces: Iterable[NDArray[np.float32]]) -> Iterator[NDArray[np.float32]]:
-        """A whole signal that comes in pieces of any length."""
-        hop, waiting = self._hop, np.zeros((0, len(self._recent)), np.float32)
+    def _start(self, model: Model) -> None:
+        for state in self._outputs, self._previews, self._microphones, self._passed, self._heard:
+            state[:] = 0
+        self._model, self._suppressor = model, None
+        self._convolver = Convolver(model.preview, self._setup.channels, _FRAME_HOPS)
+
+    def _filter(self, taps: NDArray[np.float32]) -> Audio:
+        recent = self._outputs[:, 1 - self._hop - taps.shape[1] :]
+        return np.array([np.correlate(*pair) for pair in zip(recent, taps, strict=True)]).T
+
+    def _next_taps(self, depth_db: float) -> NDArray[np.float32]:
+        used = self._model.used
+        microphones = self._microphones[used, : self._size][:_MAX_CHANNELS]
+        if self._suppressor is None or (used != self._used).any():
+            hop, rate = _UPDATE_HOPS * self._hop, self._setup.samplerate
+            self._suppressor = NoiseSuppressor(len(self._outputs), len(microphones), self._size, hop, rate)
+            self._used = used
+        spectra = fft.rfft(np.concatenate([self._previews, microphones]) * self._window)
+        outputs = spectra[: len(self._outputs)]
+        gains = self._suppressor.gains(spectra[len(outputs) :], outputs, depth_db)
+        powers = outputs.real**2 + outputs.imag**2
+        # Half of the decibels follow the sound, and half are the mean of late, which blunts nothing.
+        gains = np.sqrt(gains)
+        self._passed += _MEAN_SPEED * (gains * powers - self._passed)
+        self._heard += _MEAN_SPEED * (powers - self._heard)
+        gains *= (self._passed + 1e-24) / (self._heard + 1e-24)
+        weights = powers + (1e-6 * powers.max(axis=1, keepdims=True) + 1e-24)
+        weights[:, 1:] += powers[:, :-1]
+        weights[:, :-1] += powers[:, 1:]
+        impulses = fft.irfft(causal_gains(gains, weights**_WEIGHT_EXPONENT))
+        return np.ascontiguousarray(impulses[:, self._unit.shape[1] - 1 :: -1])
+
+
+def filter_recording(
+    recording: Recording, pieces: Iterable[Audio], framing: Framing, outputs: int, depth_db: float
+) -> Iterator[Audio]:
+    """`pieces` are the recording's outputs, of any lengths. What comes out is aligned, and as long in all."""
+    size, hop, channels = framing.size, framing.hop, min(recording[:1].shape[1], _MAX_CHANNELS)
+    analyser, synthesiser = Analyser(size, hop, outputs + channels), Synthesiser(size, hop, outputs)
+    suppressor = NoiseSuppressor(outputs, channels, size, hop, framing.samplerate)
+
+    def joined() -> Iterator[Audio]:
+        start = 0
         for piece in pieces:
-            waiting = np.concatenate([waiting, piece])
-            if whole := len(waiting) // hop:
-                yield np.concatenate(
-                    [self.process(block, True) for block in np.split(waiting[: whole * hop], whole)]
-                )
-                waiting = waiting[whole * hop :]
-        yield self.process(np.pad(waiting, ((0, hop - len(waiting)), (0, 0))), True)[: len(waiting)]
+            yield np.hstack([piece, recording[start : start + len(piece)][:, :channels]])
+            start += len(piece)
+        yield np.zeros((size, outputs + channels), np.float32)
 
-    def _next_response(self) -> NDArray[np.complex64]:
-        powers = np.abs(fft.rfft(self._recent * self._window)) ** 2 + np.float32(1e-24)
-        self._echoes = np.maximum(powers, self._decay * self._echoes)
-        others = (self._echoes.sum(axis=0) - self._echoes).clip(0)
-        gains = self._echoes / (self._echoes + _LEAK * others)
-        depth = min(self._hops_on / _FRAME_HOPS, 1)  # the frame is still filling
-        return minimum_phase(np.float32(depth) * np.log(gains.clip(_MIN_GAIN)))
+    position = hop - size
+    for audio in joined():
+        hops = [
+            synthesiser.push(frame[:outputs] * suppressor.gains(frame[outputs:], frame[:outputs], depth_db))
+            for frame in analyser.push(audio).swapaxes(0, 1)
+        ]
+        if hops:
+            kept = np.concatenate(hops)[max(-position, 0) : max(len(recording) - position, 0)]
+            position += len(hops) * hop
+            if len(kept):
+                yield kept
