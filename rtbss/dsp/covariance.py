@@ -7,6 +7,7 @@ import numpy as np
 
 from rtbss.dsp.compiled import kernel
 from rtbss.dsp.lanes import (
+    WIDTH,
     Lanes,
     as_complex,
     conj,
@@ -28,35 +29,45 @@ RUN = 64  # frames summed at a time: they stay in the first-level cache, and flo
 def stacked_covariance(
     x: Lanes, g: int, lags: np.ndarray, weights: Lanes, first: int, out: Lanes, run: Lanes
 ) -> None:
-    """The lower triangle of the sum of w v v^H in group `g`, where v stacks the channels at `lags`."""
+    """The lower triangle of the sum of w v v^H in group `g`, where v stacks the channels at `lags`.
+
+    Frames whose weights are all zero cost nothing.
+    """
     frames, channels = x.shape[1], x.shape[2]
     size = len(lags) * channels
     for i in range(size):
         for j in range(min(i + 2, size)):
             store(out, (i, j), zero())
-    for start in range(first, frames, RUN):
-        count = min(RUN, frames - start)
+    times, frame = np.empty(RUN, np.int64), first
+    while frame < frames:
+        count = 0
+        while count < RUN and frame < frames:
+            is_weighted = False
+            for lane in range(WIDTH):
+                is_weighted |= weights[g, frame, lane] != 0
+            times[count] = frame
+            count, frame = count + is_weighted, frame + 1
         for i in range(0, size, 2):
             i2 = min(i + 1, size - 1)
-            time, time2 = start - lags[i // channels], start - lags[i2 // channels]
+            back, back2 = lags[i // channels], lags[i2 // channels]
             for t in range(count):
-                weight = load_real(weights, (g, start + t))
-                store(run, (t, 0), load(x, (g, time + t, i % channels)) * weight)
-                store(run, (t, 1), load(x, (g, time2 + t, i2 % channels)) * weight)
+                weight = load_real(weights, (g, times[t]))
+                store(run, (t, 0), load(x, (g, times[t] - back, i % channels)) * weight)
+                store(run, (t, 1), load(x, (g, times[t] - back2, i2 % channels)) * weight)
             lag = channel = 0
             for j in range(0, i + 1, 2):  # a 2 by 2 tile of sums fills the registers
                 j2 = min(j + 1, size - 1)
-                time, left = start - lags[lag], channel
+                back, left = lags[lag], channel
                 if j2 > j:
                     lag, channel = (lag, channel + 1) if channel + 1 < channels else (lag + 1, 0)
-                time2, right = start - lags[lag], channel
+                back2, right = lags[lag], channel
                 lag, channel = (lag, channel + 1) if channel + 1 < channels else (lag + 1, 0)
                 s11, s12, s21, s22 = zero(), zero(), zero(), zero()
                 for t in range(count):
                     a1, a2 = load(run, (t, 0)), load(run, (t, 1))
-                    b = conj(load(x, (g, time + t, left)))
+                    b = conj(load(x, (g, times[t] - back, left)))
                     s11, s21 = multiply_add(s11, a1, b), multiply_add(s21, a2, b)
-                    b = conj(load(x, (g, time2 + t, right)))
+                    b = conj(load(x, (g, times[t] - back2, right)))
                     s12, s22 = multiply_add(s12, a1, b), multiply_add(s22, a2, b)
                 s11, s12 = s11 + load(out, (i, j)), s12 + load(out, (i, j2))
                 s21, s22 = s21 + load(out, (i2, j)), s22 + load(out, (i2, j2))

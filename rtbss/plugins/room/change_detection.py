@@ -5,12 +5,13 @@ A blocking filter cancels every source that was learned. Sound from anywhere els
 
 from collections import deque
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rtbss.dsp.lanes import WIDTH, Lanes
-from rtbss.plugins.room.demixing import Observations, filtered_powers
+from rtbss.plugins.room.demixing import Observations, PackedFilters
 from rtbss.plugins.room.framing import Filters
 
 _CHUNKS_JUDGED = 4
@@ -34,7 +35,7 @@ class Baseline:
         """`seconds` is how long the least known source was heard: the less, the looser the limit."""
         spectra = observed.lowest_band()
         counts = observed.validity > 0
-        leaks, powers = (values[:, counts] for values in _measured(blocker, spectra))
+        leaks, powers = (values[:, counts] for values in _measure(PackedFilters(blocker), spectra))
         loud = 0.1 * powers.mean(axis=1, keepdims=True) + 10 * np.quantile(powers, 0.1, axis=1, keepdims=True)
         cells = (powers > loud).sum(axis=1, keepdims=True)
         leak = (leaks * (powers > loud)).sum(axis=1, keepdims=True) / np.maximum(cells, 1)
@@ -44,9 +45,13 @@ class Baseline:
             blocker, np.where(cells > 10, loud, _NEVER).astype(np.float32), leak.astype(np.float32), limit
         )
 
+    @cached_property
+    def _packed(self) -> PackedFilters:
+        return PackedFilters(self.blocker)
+
     def rises(self, spectra: Lanes) -> tuple[Lanes, NDArray[np.bool_]]:
         """In each cell, (groups, frames, 8), the dB by which the leak is greater, and whether it is loud."""
-        leaks, powers = _measured(self.blocker, spectra[: len(self.loud)])
+        leaks, powers = _measure(self._packed, spectra[: len(self.loud)])
         return (leaks - self.leak) * np.float32(10 / np.log(10)), powers > self.loud
 
 
@@ -72,9 +77,9 @@ class ChangeDetector:
         return len(totals) - int(np.argmax(totals > baseline.limit * cells))
 
 
-def _measured(blocker: Filters, spectra: Lanes) -> tuple[Lanes, Lanes]:
+def _measure(blocker: PackedFilters, spectra: Lanes) -> tuple[Lanes, Lanes]:
     """The log share that the blocker lets through, and the power that it is a share of."""
     squares = np.einsum("gtml,gtml->gtl", spectra, spectra)
     powers = squares[..., :WIDTH] + squares[..., WIDTH:] + np.float32(1e-24)
     powers[:, 1:] = np.maximum(powers[:, 1:], powers[:, :-1] / 2)
-    return np.log(filtered_powers(blocker, spectra)[0] / powers + np.float32(1e-6)), powers
+    return np.log(blocker.powers(spectra)[0] / powers + np.float32(1e-6)), powers

@@ -21,6 +21,7 @@ from rtbss.plugins.room.framing import DELAY, LAGS, MAX_TAPS, Filters, Framing
 from rtbss.plugins.room.permutation import bin_orders, pool_frames
 from rtbss.plugins.room.projection import condition, estimate_mixing, restore_scale, solve_row
 
+_THINNED_SECONDS = 6.0
 _COLD_ROUNDS, _COLD_STEPS = 2, 4
 _PROJECTIONS = 3  # per round; they cost far less than the predictors
 _QUIETEST_FRAME = 3e-3  # of a source's mean power: no frame may take all the weight
@@ -76,14 +77,20 @@ def predictor_lengths(framing: Framing, channels: int, seconds: float) -> NDArra
     return np.round(min(longest, MAX_TAPS) * shape).astype(np.int64)
 
 
-def filtered_powers(filters: Filters, x: Lanes) -> Lanes:
-    """The outputs' powers, (sources, groups, frames, 8), for spectra `x` with the filters' bins."""
-    used = filters.any(axis=(0, 2)).reshape(LAGS, len(x), WIDTH).any(axis=2)
-    lags = (np.arange(1, LAGS + 1)[:, None] * used).max(axis=0)
-    powers = np.empty((len(filters), *x.shape[:2], WIDTH), np.float32)
-    for own, out in zip(filters, powers, strict=True):
-        kernels.output_powers(x, pack(own), lags, out)
-    return powers
+class PackedFilters:
+    """Filters in the form that the kernels read."""
+
+    def __init__(self, filters: Filters) -> None:
+        used = filters.any(axis=(0, 2)).reshape(LAGS, -1, WIDTH).any(axis=2)
+        self._lags = (np.arange(1, LAGS + 1)[:, None] * used).max(axis=0)
+        self._taps = [pack(own) for own in filters]
+
+    def powers(self, x: Lanes) -> Lanes:
+        """Of the outputs, (sources, groups, frames, 8), for spectra `x` that start at the filters' bins."""
+        powers = np.empty((len(self._taps), *x.shape[:2], WIDTH), np.float32)
+        for taps, out in zip(self._taps, powers, strict=True):
+            kernels.output_powers(x, taps, self._lags, out)
+        return powers
 
 
 def from_filters(observed: Observations, filters: Filters) -> Solution:
@@ -91,7 +98,7 @@ def from_filters(observed: Observations, filters: Filters) -> Solution:
     unmasked = replace(observed, used=np.ones_like(observed.used))
     powers = np.empty((len(filters), observed.framing.groups, len(observed.validity), WIDTH), np.float32)
     for band, x in unmasked.bands():
-        powers[:, band] = filtered_powers(filters[..., _bins(band)], x)
+        powers[:, band] = PackedFilters(filters[..., _bins(band)]).powers(x)
     return Solution(filters, powers, np.zeros_like(filters[:, 0]))
 
 
@@ -221,6 +228,8 @@ def _dereverberate(observed: Observations, band: slice, x: Lanes, weights: Lanes
     predictors = np.zeros((len(x), channels, taps.max(), channels, 2 * WIDTH), np.float32)
     if not taps.any():
         return x, predictors
+    if observed.seconds > _THINNED_SECONDS:  # frames overlap so much that every other one says nearly all
+        weights[:, 1::2] = 0
     dry = np.empty_like(x)
     dereverberate(x, weights, taps, DELAY, loading, predictors, dry)
     return dry, predictors

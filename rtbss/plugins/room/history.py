@@ -79,16 +79,16 @@ class History:
 
     def add(self, chunk: Chunk) -> None:
         # What was heard without a microphone cannot teach the filters that use it again.
-        self.chunks = [kept for kept in self.chunks if (kept.working >= chunk.used).all()] + [chunk]
+        if self.chunks and (chunk.used > self.chunks[-1].used).any():
+            self.chunks = [kept for kept in self.chunks if (kept.working >= chunk.used).all()]
+        self.chunks.append(chunk)
         profiles = np.array([kept.profile for kept in self.chunks])
         floor = profiles.min(axis=0) + 1e-9 * profiles.max()
         excesses = (profiles / floor).mean(axis=1)
         # In loud noise nothing rises far above the floor, and speech shows only by its syllables.
-        faintest = _NEAR_LOUDEST * np.sort(excesses)[len(excesses) * 9 // 10]
-        for kept, excess in zip(self.chunks, excesses, strict=True):
-            kept.sounding |= bool(
-                excess > _ABOVE_NOISE or (excess > faintest and kept.modulation > _MODULATED)
-            )
+        faintest = _NEAR_LOUDEST * float(np.sort(excesses)[len(excesses) * 9 // 10])
+        for kept, excess in zip(self.chunks, excesses.tolist(), strict=True):
+            kept.sounding |= excess > _ABOVE_NOISE or (excess > faintest and kept.modulation > _MODULATED)
 
     @property
     def seconds(self) -> float:
@@ -96,8 +96,9 @@ class History:
 
     def activity(self) -> NDArray[np.bool_]:
         """Whether each output sounds in each chunk: (chunks, sources)."""
-        levels = np.array([chunk.levels * chunk.sounding for chunk in self.chunks]).reshape(-1, self._sources)
-        return levels > _ACTIVE_SHARE * levels.max(axis=1, keepdims=True)
+        levels = np.array([chunk.levels for chunk in self.chunks]).reshape(-1, self._sources)
+        sounding = np.array([chunk.sounding for chunk in self.chunks], bool)
+        return sounding[:, None] & (levels > _ACTIVE_SHARE * levels.max(axis=1, keepdims=True))
 
     def trim(self, seconds: float, present: NDArray[np.bool_]) -> None:
         """Keep the latest `seconds` of sound, and a share of that for each source, however long ago."""

@@ -30,8 +30,9 @@ class Microphones:
         such silent channels are more likely gated tracks than faults.
         """
         working = ~self._dead
-        for powers in audio.reshape(_PARTS, -1, audio.shape[1]).var(axis=1, dtype=float):
-            usual = np.median(powers)  # not the loudest, which may have been knocked
+        parts = np.ascontiguousarray(audio.T).reshape(audio.shape[1], _PARTS, -1).var(axis=2).T.astype(float)
+        # The usual is not the loudest, which may have been knocked.
+        for powers, usual in zip(parts, np.median(parts, axis=1), strict=True):
             failed = ~self._dead & (powers < _DEAD * usual)
             self._hiss[failed] = powers[failed]
             self._dead |= failed

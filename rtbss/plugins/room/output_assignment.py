@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from rtbss.dsp.lanes import WIDTH, Lanes
 from rtbss.plugins.room.change_detection import Baseline
-from rtbss.plugins.room.demixing import Observations, filtered_powers
+from rtbss.plugins.room.demixing import Observations, PackedFilters
 from rtbss.plugins.room.framing import Filters
 from rtbss.plugins.room.permutation import Powers
 
@@ -31,7 +31,7 @@ class Seats:
         but only someone who stayed is still cancelled by the old blocker.
         """
         band, spectra = observed.framing.bands[0], observed.lowest_band()
-        then = filtered_powers(self.filters[..., : len(spectra) * WIDTH], spectra)
+        then = PackedFilters(self.filters[..., : len(spectra) * WIDTH]).powers(spectra)
         shares = then / (then.sum(axis=0) + np.float32(1e-24))
         rises, loud = self.baseline.rises(spectra)
         loud &= observed.validity[:, None] > 0

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from rtbss.dsp.lanes import WIDTH, Lanes
+
 Signature = NDArray[np.float32]
 
 _BAND_HZ = (1000, 7000)
@@ -34,8 +36,8 @@ class TalkerCounter:
     def __init__(self, frequencies: NDArray[np.float64]) -> None:
         self.count = 0
         """The most places that have been in use at one time. A seat that is left for good does not add."""
-        low, high = np.searchsorted(frequencies, _BAND_HZ)
-        self._bins = slice(low, high, 2)
+        low, high = np.searchsorted(frequencies[::WIDTH], _BAND_HZ)
+        self._groups = slice(low, high)
         self._reset(np.zeros(0, bool))
 
     def _reset(self, used: NDArray[np.bool_]) -> None:
@@ -45,11 +47,14 @@ class TalkerCounter:
         self._places: list[_Place] = []
         self._time = 0
 
-    def push(self, spectra: NDArray[np.complex64], used: NDArray[np.bool_]) -> None:
-        """Take about 0.3 s, (channels, frames, bins), of which the channels `used` count."""
+    def push(self, spectra: Lanes, used: NDArray[np.bool_]) -> None:
+        """Take about 0.3 s, (groups, frames, channels, 16), of which the channels `used` count."""
         if not np.array_equal(used, self._used):
             self._reset(used)
-        signature = self._signature(spectra[..., self._bins][used][:_MAX_CHANNELS])
+        picked = spectra[self._groups, :, :, ::2].transpose(2, 1, 0, 3)[np.flatnonzero(used)[:_MAX_CHANNELS]]
+        cells = np.empty((*picked.shape[:3], WIDTH // 2), np.complex64)  # every other bin
+        cells.real, cells.imag = picked[..., : WIDTH // 2], picked[..., WIDTH // 2 :]
+        signature = self._signature(cells.reshape(*cells.shape[:2], -1))
         if signature is None:
             return
         self._recent.append(signature)
@@ -65,9 +70,9 @@ class TalkerCounter:
         onsets = powers[2:] > np.maximum(_ABOVE_NOISE * self._floor, powers[:-2])
         if onsets.sum() < _MIN_CELLS or len(spectra) < 2:
             return None
-        phases = (spectra / (sizes + np.float32(1e-20)))[:, 2:] * onsets
-        first, second = np.triu_indices(len(spectra), 1)
-        signature = (phases[first] * phases[second].conj()).sum(axis=1).ravel().view(np.float32)
+        phases = spectra[:, 2:] * (onsets / (sizes[:, 2:] + np.float32(1e-20)))
+        pairs = [(phases[m + 1 :] * own.conj()).sum(axis=1) for m, own in enumerate(phases[:-1])]
+        signature = np.concatenate(pairs).ravel().view(np.float32)
         return signature / (np.linalg.norm(signature) + np.float32(1e-20))
 
     def _add_turn(self, turn: Signature) -> None:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from rtbss.dsp.causal import cross_spectrum
 from rtbss.dsp.declip import Clipping, ClippingLearner, Declipper
-from rtbss.dsp.lanes import WIDTH, Lanes, unpack
+from rtbss.dsp.lanes import WIDTH, Lanes
 from rtbss.dsp.reference_microphone import choose_references
 from rtbss.plugins.room import demixing
 from rtbss.plugins.room.bin_weighting import bin_gains
@@ -48,6 +48,7 @@ class Tracker:
         self._seats: Seats | None = None
         self._outdated = False
         self._is_loaded = True  # as any filters are until the first update
+        self._packed: demixing.PackedFilters | None = None
         self._latest: Chunk | None = None
         self._speech = slice(framing.speech.start // WIDTH, framing.speech.stop // WIDTH)
 
@@ -69,7 +70,7 @@ class Tracker:
         """Keep the chunk. If sound now comes from a new place, returns how many chunks have held it."""
         previous, self._latest = self._latest or chunk, chunk
         self.history.add(chunk)
-        self.talkers.push(unpack(chunk.spectra).swapaxes(0, 1), chunk.used)
+        self.talkers.push(chunk.spectra, chunk.used)
         has_lost, self.used = self.loses_a_microphone(chunk), chunk.used
         if self.filters is None:
             return 0
@@ -79,7 +80,8 @@ class Tracker:
         groups = self._speech.stop
         spectra = np.concatenate([previous.spectra[:groups], chunk.spectra[:groups]], axis=1)
         spectra[:, :, ~chunk.working] = 0
-        powers = demixing.filtered_powers(self.filters[..., : groups * WIDTH], spectra)
+        self._packed = self._packed or demixing.PackedFilters(self.filters[..., : groups * WIDTH])
+        powers = self._packed.powers(spectra)
         self._note_levels([chunk], powers[:, :, CHUNK_FRAMES:])
         return 0 if self._outdated else self.detector.changed_chunks(spectra, CHUNK_FRAMES)
 
@@ -131,7 +133,7 @@ class Tracker:
         order = output_order(claims, scores)
         threshold = NOVEL * (_UNTOLD if self.counting else 1)
         self.present[:sources] = scores[order] > threshold * np.where(self.present[:sources], _STILL_NOVEL, 1)
-        self.filters = self._project_back(solution, pooled, order)
+        self.filters, self._packed = self._project_back(solution, pooled, order), None
         self._note_levels(self.history.chunks, solution.powers[order, : self._speech.stop])
         self.spectrum = cross_spectrum(self.history.audio(), self.framing.fine_size)
         assert solution.blocker is not None

@@ -8,7 +8,7 @@ from rtbss.dsp.causal import cross_spectrum, nearest_causal, times
 from rtbss.dsp.lanes import pack, unpack
 from rtbss.dsp.stft import istft, stft
 from rtbss.dsp.wpe import dereverberate
-from rtbss.plugins.room.demixing import filtered_powers
+from rtbss.plugins.room.demixing import PackedFilters
 from rtbss.plugins.room.framing import LAGS, Framing
 from rtbss.plugins.room.permutation import bin_orders
 
@@ -21,6 +21,7 @@ def noise(*shape):
 def test_dereverberation_is_weighted_least_squares(channels, taps):
     frames, delay = 151, 2
     x, weights = noise(frames, channels, 8), np.random.default_rng(1).uniform(0.1, 5, (frames, 8))
+    weights[::3] = 0
     predictors, dry = np.zeros((1, channels, taps, channels, 16), np.float32), np.empty_like(pack(x))
     loading = np.zeros((1, taps), np.float32)
     dereverberate(pack(x), weights[None].astype("f4"), np.array([taps]), delay, loading, predictors, dry)
@@ -40,7 +41,7 @@ def test_impulse_responses_do_what_the_frame_filters_do():
     filters[0, 0, 0], filters[0, 3, 1] = 1, np.exp(-2j * np.pi * 5 * np.arange(framing.bins) / framing.size)
     spectra = stft(audio, framing.size, framing.hop)[..., : framing.bins].swapaxes(0, 1)
     framed = sum((filters[0, lag] * np.roll(spectra, lag, axis=0)).sum(axis=1) for lag in (0, 3))
-    powers = filtered_powers(filters, pack(spectra))[0].swapaxes(0, 1).reshape(framed.shape)
+    powers = PackedFilters(filters).powers(pack(spectra))[0].swapaxes(0, 1).reshape(framed.shape)
     np.testing.assert_allclose(powers[4:], np.abs(framed[4:]) ** 2, rtol=1e-3, atol=1e-3)
     framed[:3] = spectra[:3, 0]
     framed = np.pad(framed, ((0, 0), (0, 1)))
