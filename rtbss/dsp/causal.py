@@ -38,11 +38,22 @@ def _add_products(spectra: Spectra, sums: Spectra) -> None:
                 sums[i, j, index] += spectra[i, index].conjugate() * spectra[j, index]
 
 
+def invert(matrices: Spectra) -> Spectra:
+    """The inverses of positive definite (channels, channels, bins), by Gauss-Jordan on all bins at once."""
+    a = matrices.astype(np.complex64)
+    for k in range(len(a)):
+        column, pivot = a[:, k].copy(), 1 / a[k, k].real
+        a[:, k], a[k, k], column[k] = 0, 1, 0
+        a[k] *= pivot
+        a -= column[:, None] * a[k]
+    return a
+
+
 def cross_spectrum(audio: NDArray[np.float32], size: int) -> Spectra:
     """S, (channels, channels, bins), such that g^H S g is the power that filters g let through.
 
-    `audio` is (samples, channels). A long one is sampled evenly. The result is levelled across frequency,
-    so that quiet bands count too, and is never singular.
+    `audio` is (samples, channels). A long one is sampled evenly. The result is half levelled across
+    frequency, so that quiet bands count too, and is never singular.
     """
     channels, half = audio.shape[1], size // 2
     window = np.sqrt(hann(size)) / (max(audio.max(), -audio.min()) + np.float32(1e-30))
@@ -57,7 +68,8 @@ def cross_spectrum(audio: NDArray[np.float32], size: int) -> Spectra:
     levels = uniform_filter1d(diagonal.real.astype(float), 65)
     levels += 1e-6 * levels.max(axis=0) + 1e-12 * levels.max() + 1e-30
     diagonal += _FLOOR * levels
-    return (matrices / levels.mean(axis=0)).astype(np.complex64)
+    level = levels.mean(axis=0)
+    return (matrices / np.sqrt(level * np.median(level))).astype(np.complex64)
 
 
 def nearest_causal(
@@ -70,7 +82,7 @@ def nearest_causal(
     gradient methods for Toeplitz systems", 1996).
     """
     size, taps = 2 * (spectrum.shape[2] - 1), start.shape[2]
-    inverse = np.ascontiguousarray(np.linalg.inv(spectrum.transpose(2, 0, 1)).transpose(1, 2, 0))
+    inverse = invert(spectrum)
 
     def through(matrices: Spectra, spectra: Spectra) -> NDArray[np.float32]:
         return fft.irfft(times(matrices, spectra), overwrite_x=True)[..., :taps]

@@ -26,7 +26,7 @@ def dereverberate(
 
     Nakatani et al., "Speech dereverberation based on variance-normalized delayed linear prediction" (2010).
     `taps` is (groups,) and `loading` (groups, taps). Fills `dry`, shaped like `x`, and `predictors`,
-    (groups, channels, taps, channels, 16).
+    (groups, channels, taps, channels, 16). Frames of no weight are filtered too, but cost far less.
     """
     frames, channels = x.shape[1], x.shape[2]
     most = (predictors.shape[2] + 1) * channels

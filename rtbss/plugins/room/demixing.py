@@ -21,7 +21,7 @@ from rtbss.plugins.room.framing import DELAY, LAGS, MAX_TAPS, Filters, Framing
 from rtbss.plugins.room.permutation import bin_orders, pool_frames
 from rtbss.plugins.room.projection import condition, estimate_mixing, restore_scale, solve_row
 
-_THINNED_SECONDS = 6.0
+_THINNED_SECONDS = 10.0
 _COLD_ROUNDS, _COLD_STEPS = 2, 4
 _PROJECTIONS = 3  # per round; they cost far less than the predictors
 _QUIETEST_FRAME = 3e-3  # of a source's mean power: no frame may take all the weight

@@ -52,7 +52,7 @@ class History:
         self._analyser = Analyser(framing.size, framing.hop, channels)
         self._leftover = np.zeros((0, channels), np.float32)
         self._count = 0
-        self._microphones = Microphones(channels)
+        self.microphones = Microphones(channels, framing.samplerate)
 
     def split_chunks(self, audio: NDArray[np.float32], needed: int) -> Iterator[Chunk]:
         """The chunks that `audio` completes, less those of digital silence. They are not kept yet.
@@ -68,13 +68,14 @@ class History:
             spectra = self._analyser.push(piece)[..., : framing.bins]
             cells = np.abs(spectra[..., framing.speech]) ** 2
             powers = cells.mean(axis=1)
-            profile = powers[:, : powers.shape[1] // 4 * 4].mean(axis=0).reshape(-1, 4).sum(axis=1)
             self._count += 1
-            if profile.max() > 1e-20:
+            if powers.max() > 1e-20:
                 counts = bool(self.chunks) and self.chunks[-1].sounding
-                masks = self._microphones.judge(piece, needed, counts=counts)
+                masks = self.microphones.judge(piece, needed, counts=counts)
                 packed = pack(spectra.swapaxes(0, 1))
-                measures = profile, powers.sum(axis=1), _modulation(cells.sum(axis=0))
+                used = masks[1]
+                profile = powers[used, : powers.shape[1] // 4 * 4].mean(axis=0).reshape(-1, 4).sum(axis=1)
+                measures = profile, powers.sum(axis=1), _modulation(cells[used].sum(axis=0))
                 yield Chunk(self._count, piece, packed, *measures, np.zeros(self._sources), *masks)
 
     def add(self, chunk: Chunk) -> None:
@@ -119,9 +120,9 @@ class History:
         return latest
 
     def audio(self) -> NDArray[np.float32]:
-        audio = np.concatenate([chunk.audio for chunk in self.chunks])
-        audio[:, ~self.chunks[-1].used] = 0
-        return audio
+        """Of the channels in use."""
+        audio, used = np.concatenate([chunk.audio for chunk in self.chunks]), self.chunks[-1].used
+        return audio if used.all() else audio[:, used]
 
     def observations(self) -> Observations:
         chunks = self.chunks

@@ -18,7 +18,7 @@ from rtbss.dsp.lanes import (
     zero,
 )
 
-_QUIETEST_CELL = 0.01  # of what the envelope expects
+_QUIETEST_CELL = 0.1  # of what the envelope expects
 
 
 @kernel("void(f4[:, :, :, ::1], f4[:, :, :, ::1], i8[::1], f4[:, :, ::1])")

@@ -23,7 +23,8 @@ _PREVIEW_STEPS = 4
 _SHORTEST_INTERVAL = 0.5
 _FIRST_SECONDS, _AGAIN_SECONDS = 1.0, 1.5  # of sound, before new filters beat the microphone or the old ones
 _NEWCOMER_SECONDS = 2.5
-_FITTING_STEPS = 16
+_GROWTH = 0.18  # of the memory, between updates
+_FITTING_STEPS = 8
 _ENOUGH_SECONDS = 6.0  # of each source, before what is heard may replace a loaded model
 _FILTER_FRAMES = 15
 
@@ -86,11 +87,12 @@ class LiveLearner:
         least = self.tracker.least_heard()
         if self._loaded:
             return least >= _ENOUGH_SECONDS
-        return bool(self._unlearned >= max(min((seconds - 1) / 5.5, least / 3), _SHORTEST_INTERVAL))
+        return bool(self._unlearned >= max(min((seconds - 1) * _GROWTH, least / 3), _SHORTEST_INTERVAL))
 
     def _cost(self, rounds: int) -> float:
         """Seconds on one core of a 2021 server, from the sizes of the work."""
-        history, (outputs, channels, bins) = self.tracker.history, self._targets.shape
+        history, (outputs, _, bins) = self.tracker.history, self._targets.shape
+        channels = int(self.tracker.used.sum())
         taps = predictor_lengths(self.tracker.framing, channels, history.seconds)
         sources = outputs if self.tracker.filters is None else len(self.tracker.filters)
         products = (((taps + 1) * channels) ** 2 + 100 * channels).sum()
@@ -98,27 +100,31 @@ class LiveLearner:
         return float(sources * (9e-10 * rounds * frames * products + 2.5e-6 * channels * bins))
 
     def model(self, params: Mapping[str, Any]) -> Model:
-        tracker = self.tracker
-        targets, spectrum = (
-            scale_restoration.responses(tracker, params["dereverb"]) * self._delay,
-            tracker.spectrum,
-        )
-        if tracker.present.any():
-            targets, spectrum = make_robust(tracker, targets)
+        tracker, sooner = self.tracker, PREVIEW_HOPS * self._hop
+        targets = scale_restoration.responses(tracker, params["dereverb"]) * self._delay
+        used, present = targets.any(axis=(0, 2)), tracker.present
+        spectrum = tracker.spectrum[np.ix_(used, used)]
+        if present.any():
+            self._convergence = present * (self._loaded or self._steadiness(targets))
+        self._targets, targets = targets, targets[:, used]
+        if present.any():
+            targets, spectrum = make_robust(tracker, targets, spectrum, used)
         filters = np.ascontiguousarray(fft.irfft(targets)[..., : self._taps])
-        if tracker.present.any():
-            fitted = tracker.present
-            filters[fitted] = nearest_causal(targets[fitted], spectrum, filters[fitted], _FITTING_STEPS)
-            self._convergence = tracker.present * (self._loaded or self._steadiness(targets))
-        self._targets = targets
-        sooner = PREVIEW_HOPS * self._hop
+        if present.any():
+            filters[present] = nearest_causal(targets[present], spectrum, filters[present], _FITTING_STEPS)
         preview = np.pad(filters[..., sooner:], ((0, 0), (0, 0), (0, sooner)))
-        if params["postfilter"] and (fitted := tracker.present).any():
-            advanced = targets[fitted] * _delay(-sooner, tracker.framing.fine_size)
-            preview[fitted] = nearest_causal(advanced, spectrum, preview[fitted], _PREVIEW_STEPS)
-        partitions = partitioned(filters, self._hop), partitioned(preview, self._hop)
-        convergence = self._convergence.astype(float)
-        return Model(*partitions, tracker.present.copy(), convergence, tracker.clipping, tracker.used)
+        if present.any() and params["postfilter"]:
+            advanced = targets[present] * _delay(-sooner, tracker.framing.fine_size)
+            preview[present] = nearest_causal(advanced, spectrum, preview[present], _PREVIEW_STEPS)
+        partitions = self._partition(filters, used), self._partition(preview, used)
+        return Model(
+            *partitions, present.copy(), self._convergence.astype(float), tracker.clipping, tracker.used
+        )
+
+    def _partition(self, filters: NDArray[np.float32], used: NDArray[np.bool_]) -> Partitions:
+        whole = np.zeros((len(filters), len(used), self._taps), np.float32)
+        whole[:, used] = filters
+        return partitioned(whole, self._hop)
 
     def _steadiness(self, targets: Spectra) -> NDArray[np.float64]:
         """0 where an output changed by half its power since the last model, and 1 from a fiftieth down."""

@@ -35,6 +35,7 @@ def segments(recording: Recording, tracker: Tracker, dereverb: float) -> Iterato
     history, step = tracker.history, CHUNK_FRAMES * tracker.framing.hop
     count = -(-len(recording) // step)
     began, settles = 0, _SETTLING
+    history.microphones.preview(recording[: _SETTLING * step])
     for done in range(1, count + 1):
         changed = 0
         for chunk in tracker.split_chunks(recording[(done - 1) * step : done * step]):  # one at most

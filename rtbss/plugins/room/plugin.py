@@ -12,16 +12,17 @@ from rtbss.dsp.declip import Declipper
 from rtbss.dsp.lanes import WIDTH
 from rtbss.dsp.noise_suppression import DEFAULT_DEPTH_DB
 from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
-from rtbss.plugins.common import FREEZE, RELEARN, check_channels, check_determined
+from rtbss.plugins.common import FREEZE, RELEARN, check_channels, check_determined, check_sources
 from rtbss.plugins.room import model_format, offline
 from rtbss.plugins.room.diagnosis import diagnose
 from rtbss.plugins.room.framing import Framing
 from rtbss.plugins.room.history import CHUNK_FRAMES
 from rtbss.plugins.room.live import LiveLearner, Model
+from rtbss.plugins.room.microphones import MAX_MICROPHONES
 from rtbss.plugins.room.postfilter import PostFilter, filter_recording
 from rtbss.plugins.room.tracker import Tracker
 
-MAX_CHANNELS = 16
+MAX_CHANNELS = 32
 MIN_RATE, MAX_RATE = 8_000, 192_000
 _DELAY_SECONDS = 0.008
 _FADE_HOPS = 24
@@ -60,7 +61,7 @@ class Room(Plugin):
 
     def __init__(self, setup: Setup, params: Mapping[str, Any]) -> None:
         super().__init__(setup, params)
-        self.outputs = setup.sources or setup.channels
+        self.outputs = setup.sources or min(setup.channels, MAX_MICROPHONES)
         _check(setup, self.outputs)
         delay = int(_DELAY_SECONDS * setup.samplerate)
         self.hop = delay // 4 // WIDTH * WIDTH  # the rest of the delay is look-ahead, which separates
@@ -152,5 +153,6 @@ class Room(Plugin):
 def _check(setup: Setup, outputs: int) -> None:
     check_channels(setup, MAX_CHANNELS)
     check_determined(setup, outputs)
+    check_sources(outputs, MAX_MICROPHONES)
     if not MIN_RATE <= setup.samplerate <= MAX_RATE:
         raise ValueError(f"it takes {MIN_RATE} to {MAX_RATE} Hz, not {setup.samplerate}. Resample the input.")

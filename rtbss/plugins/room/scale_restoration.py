@@ -41,7 +41,7 @@ def responses(tracker: Tracker, dereverb: float) -> Spectra:
         if dereverb < 1:
             shapes += (1 - dereverb) * _causal_part(rooms, framing)
         out[present & (tracker.references == reference)] *= shapes[references == reference, None]
-    out[~present] *= 0 if tracker.counting else _ABSENT_GAIN
+    out[~present & ~tracker.doubtful] *= 0 if tracker.counting else _ABSENT_GAIN
     return out
 
 

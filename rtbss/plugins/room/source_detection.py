@@ -8,6 +8,7 @@ from rtbss.plugins.room.permutation import Powers
 
 NOVEL = 0.12
 """The novelty from which an output holds a source. Others stay under 0.08; a poorly separated one has 0.2."""
+FAINTLY_NOVEL = 0.07
 
 _ECHO_DECAY = 0.6  # per pooled time
 _BINS_AVERAGED = 24

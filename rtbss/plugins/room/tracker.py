@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from rtbss.dsp.causal import cross_spectrum
+from rtbss.dsp.causal import Spectra, cross_spectrum
 from rtbss.dsp.declip import Clipping, ClippingLearner, Declipper
 from rtbss.dsp.lanes import WIDTH, Lanes
 from rtbss.dsp.reference_microphone import choose_references
@@ -16,7 +16,7 @@ from rtbss.plugins.room.framing import Filters, Framing
 from rtbss.plugins.room.history import CHUNK_FRAMES, Chunk, History
 from rtbss.plugins.room.output_assignment import Seats, continuity, output_order
 from rtbss.plugins.room.permutation import Powers, pool_frames
-from rtbss.plugins.room.source_detection import NOVEL, novelty
+from rtbss.plugins.room.source_detection import FAINTLY_NOVEL, NOVEL, novelty
 from rtbss.plugins.room.talker_count import TalkerCounter
 
 _YOUNG_SECONDS = 3.0  # with less than this, the last filters are a worse start than none
@@ -38,6 +38,8 @@ class Tracker:
         """Of the first outputs: those that are being solved for."""
         self.present = np.zeros(outputs, bool)
         """Which outputs hold a source."""
+        self.doubtful = np.zeros(outputs, bool)
+        """Which outputs may hold one. The user asked for them, so they are not turned down."""
         self.references = np.zeros(outputs, np.intp)
         """For each output, the microphone whose level and tone it gets."""
         self.used = np.ones(channels, bool)
@@ -64,7 +66,7 @@ class Tracker:
         return self.history.split_chunks(self._declipper.process(audio, self.clipping), max(needed, 2))
 
     def loses_a_microphone(self, chunk: Chunk) -> bool:
-        return bool((self.used & ~chunk.working).any())
+        return bool((self.used & ~chunk.used).any() or (self.used & ~chunk.working).any())
 
     def push(self, chunk: Chunk) -> int:
         """Keep the chunk. If sound now comes from a new place, returns how many chunks have held it."""
@@ -73,6 +75,7 @@ class Tracker:
         self.talkers.push(chunk.spectra, chunk.used)
         has_lost, self.used = self.loses_a_microphone(chunk), chunk.used
         if self.filters is None:
+            self.references[:] = self.history.first_microphone()
             return 0
         if has_lost:  # the sound in memory is still good, but the filters are not
             self._outdated = True
@@ -132,10 +135,11 @@ class Tracker:
             claims += self._seats.recognised(observed, solution.powers) * (scores > _STILL_NOVEL * NOVEL)
         order = output_order(claims, scores)
         threshold = NOVEL * (_UNTOLD if self.counting else 1)
+        self.doubtful[:sources] = (scores[order] > FAINTLY_NOVEL) & (not self.counting)
         self.present[:sources] = scores[order] > threshold * np.where(self.present[:sources], _STILL_NOVEL, 1)
         self.filters, self._packed = self._project_back(solution, pooled, order), None
         self._note_levels(self.history.chunks, solution.powers[order, : self._speech.stop])
-        self.spectrum = cross_spectrum(self.history.audio(), self.framing.fine_size)
+        self.spectrum = self._cross_spectrum(observed.used)
         assert solution.blocker is not None
         self.detector.baseline = Baseline.learned(
             observed, solution.blocker, self.least_heard(), int(self.present.sum())
@@ -144,6 +148,13 @@ class Tracker:
         if self.present.all() and self.least_heard() > _SETTLED_SECONDS:
             self._seats = None
         return rounds + extra
+
+    def _cross_spectrum(self, used: NDArray[np.bool_]) -> Spectra:
+        """Channels that are not used share nothing with the others, and cost no work."""
+        spectrum = np.zeros_like(self.spectrum)
+        spectrum[~used, ~used] = 1e-10
+        spectrum[np.ix_(used, used)] = cross_spectrum(self.history.audio(), self.framing.fine_size)
+        return spectrum
 
     def _project_back(self, solution: demixing.Solution, pooled: Powers, order: NDArray[np.intp]) -> Filters:
         """The filters in the outputs' order, each scaled to the reference microphone chosen for it."""
