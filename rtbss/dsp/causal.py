@@ -10,7 +10,7 @@ from rtbss.dsp.stft import hann
 
 Spectra = NDArray[np.complex64]
 
-_MOST_FRAMES = 48
+_MAX_FRAMES = 48
 _FLOOR = 1e-4  # of the local level: directions that the signal leaves empty still follow the target
 
 
@@ -38,16 +38,27 @@ def _add_products(spectra: Spectra, sums: Spectra) -> None:
                 sums[i, j, index] += spectra[i, index].conjugate() * spectra[j, index]
 
 
+def invert(matrices: Spectra) -> Spectra:
+    """The inverses of positive definite (channels, channels, bins), by Gauss-Jordan on all bins at once."""
+    a = matrices.astype(np.complex64)
+    for k in range(len(a)):
+        column, pivot = a[:, k].copy(), 1 / a[k, k].real
+        a[:, k], a[k, k], column[k] = 0, 1, 0
+        a[k] *= pivot
+        a -= column[:, None] * a[k]
+    return a
+
+
 def cross_spectrum(audio: NDArray[np.float32], size: int) -> Spectra:
     """S, (channels, channels, bins), such that g^H S g is the power that filters g let through.
 
-    `audio` is (samples, channels). A long one is sampled evenly. The result is levelled across frequency,
-    so that quiet bands count too, and is never singular.
+    `audio` is (samples, channels). A long one is sampled evenly. The result is half levelled across
+    frequency, so that quiet bands count too, and is never singular.
     """
     channels, half = audio.shape[1], size // 2
     window = np.sqrt(hann(size)) / (max(audio.max(), -audio.min()) + np.float32(1e-30))
     matrices = np.zeros((channels, channels, half + 1), np.complex64)
-    for middle in np.linspace(0, len(audio), min(2 * len(audio) // size + 2, _MOST_FRAMES)).astype(int):
+    for middle in np.linspace(0, len(audio), min(2 * len(audio) // size + 2, _MAX_FRAMES)).astype(int):
         piece, first = audio[max(middle - half, 0) : middle + half].T, max(half - middle, 0)
         frame = np.zeros((channels, size), np.float32)
         frame[:, first : first + piece.shape[1]] = piece
@@ -57,7 +68,8 @@ def cross_spectrum(audio: NDArray[np.float32], size: int) -> Spectra:
     levels = uniform_filter1d(diagonal.real.astype(float), 65)
     levels += 1e-6 * levels.max(axis=0) + 1e-12 * levels.max() + 1e-30
     diagonal += _FLOOR * levels
-    return (matrices / levels.mean(axis=0)).astype(np.complex64)
+    level = levels.mean(axis=0)
+    return (matrices / np.sqrt(level * np.median(level))).astype(np.complex64)
 
 
 def nearest_causal(
@@ -70,7 +82,7 @@ def nearest_causal(
     gradient methods for Toeplitz systems", 1996).
     """
     size, taps = 2 * (spectrum.shape[2] - 1), start.shape[2]
-    inverse = np.ascontiguousarray(np.linalg.inv(spectrum.transpose(2, 0, 1)).transpose(1, 2, 0))
+    inverse = invert(spectrum)
 
     def through(matrices: Spectra, spectra: Spectra) -> NDArray[np.float32]:
         return fft.irfft(times(matrices, spectra), overwrite_x=True)[..., :taps]
@@ -103,3 +115,15 @@ def minimum_phase(log_gains: NDArray[np.float32]) -> Spectra:
     cepstra[..., 1:half] *= 2
     cepstra[..., half + 1 :] = 0
     return np.exp(fft.rfft(cepstra))
+
+
+def causal_gains(gains: NDArray[np.float32], weights: NDArray[np.float32]) -> Spectra:
+    """The causal responses h that minimise the sum of weights * |h - gains|^2. All are (..., bins).
+
+    Wiener's solution, [gains * W]+ / W for the minimum-phase root W of the weights. Unlike a minimum-phase
+    filter, it leaves the phase alone where the weight is great.
+    """
+    root = minimum_phase(np.float32(0.5) * np.log(weights))
+    impulses = fft.irfft(gains * root)
+    impulses[..., impulses.shape[-1] // 2 :] = 0
+    return fft.rfft(impulses) / root

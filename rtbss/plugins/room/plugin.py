@@ -8,18 +8,21 @@ from numpy.typing import NDArray
 
 from rtbss.dsp.activity import Activity
 from rtbss.dsp.convolver import Convolver
-from rtbss.dsp.declip import Repairer
+from rtbss.dsp.declip import Declipper
 from rtbss.dsp.lanes import WIDTH
+from rtbss.dsp.noise_suppression import DEFAULT_DEPTH_DB
 from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
-from rtbss.plugins.common import FREEZE, RELEARN, check_channels, check_determined
-from rtbss.plugins.room import saving, whole
+from rtbss.plugins.common import FREEZE, RELEARN, check_channels, check_determined, check_sources
+from rtbss.plugins.room import model_format, offline
+from rtbss.plugins.room.diagnosis import diagnose
 from rtbss.plugins.room.framing import Framing
+from rtbss.plugins.room.history import CHUNK_FRAMES
 from rtbss.plugins.room.live import LiveLearner, Model
-from rtbss.plugins.room.memory import CHUNK_FRAMES
-from rtbss.plugins.room.postfilter import PostFilter
+from rtbss.plugins.room.microphones import MAX_MICROPHONES
+from rtbss.plugins.room.postfilter import PostFilter, filter_recording
 from rtbss.plugins.room.tracker import Tracker
 
-MAX_CHANNELS = 16
+MAX_CHANNELS = 32
 MIN_RATE, MAX_RATE = 8_000, 192_000
 _DELAY_SECONDS = 0.008
 _FADE_HOPS = 24
@@ -41,7 +44,16 @@ class Room(Plugin):
             unit="s",
             live=True,
         ),
-        Parameter("postfilter", False, "Turn down what is left of the other sources.", live=True),
+        Parameter("postfilter", False, "Turn down noise, and what is left of the other sources.", live=True),
+        Parameter(
+            "postfilter_depth",
+            DEFAULT_DEPTH_DB,
+            "The most that the post-filter turns anything down.",
+            minimum=0,
+            maximum=40,
+            unit="dB",
+            live=True,
+        ),
         FREEZE,
         RELEARN,
     )
@@ -49,7 +61,7 @@ class Room(Plugin):
 
     def __init__(self, setup: Setup, params: Mapping[str, Any]) -> None:
         super().__init__(setup, params)
-        self.outputs = setup.sources or setup.channels
+        self.outputs = setup.sources or min(setup.channels, MAX_MICROPHONES)
         _check(setup, self.outputs)
         delay = int(_DELAY_SECONDS * setup.samplerate)
         self.hop = delay // 4 // WIDTH * WIDTH  # the rest of the delay is look-ahead, which separates
@@ -58,37 +70,42 @@ class Room(Plugin):
         self.learn_interval = CHUNK_FRAMES * self._framing.hop
         self._learner = self._new_learner()
         self._settings = params
-        self._start_from(self._learner.model(params["dereverb"]))
-        self._repairer = Repairer(setup.channels)
-        self._postfilter = PostFilter(self.outputs, self.hop, setup.samplerate)
+        self._diagnosis: Mapping[str, str] = {}  # replaced whole, so that any thread may read it
+        self._start_from(self._learner.model(params))
+        self._declipper = Declipper(setup.channels)
+        self._postfilter = PostFilter(setup, self.outputs, self.hop, self.latency)
         self._activity = Activity(self.outputs, setup.samplerate)
 
-    def _new_learner(self, saved: saving.Arrays | None = None) -> LiveLearner:
+    def _new_learner(self, saved: model_format.Arrays | None = None) -> LiveLearner:
         tracker = Tracker(
             self._framing, self.setup.channels, self.outputs, counting=self.setup.sources is None
         )
         if saved is not None:
-            saving.restore(tracker, saved)
+            model_format.restore(tracker, saved)
         return LiveLearner(tracker, self.hop, self.latency)
 
     def _start_from(self, model: Model) -> None:
         self._model, self._convolver = model, Convolver(model.partitions, self.setup.channels, _FADE_HOPS)
 
     def process(self, block: Audio) -> Audio:
-        block = self._repairer.process(block, self._model.clipping)
-        out = self._postfilter.process(self._convolver.process(block), self.params["postfilter"])
+        block = self._declipper.process(block, self._model.clipping)
+        out = self._postfilter.process(block, self._convolver.process(block), self._depth(), self._model)
         self._activity.hear(out)
         return out
+
+    def _depth(self) -> float:
+        return self.params["postfilter_depth"] if self.params["postfilter"] else 0.0
 
     def learn(self, audio: Audio) -> Model | None:
         params, before = self.params, self._settings
         self._settings = params
         if params["relearn"] != before["relearn"]:
             self._learner = self._new_learner()
-        learned = not params["freeze"] and self._learner.hear(audio, params["memory"])
+        learned = not params["freeze"] and self._learner.push(audio, params["memory"])
+        self._diagnosis = diagnose(self._learner.tracker)
         self.learn_delay = round(self._learner.seconds_spent * self.setup.samplerate) * learned
-        if learned or any(params[name] != before[name] for name in ("relearn", "dereverb")):
-            return self._learner.model(params["dereverb"])
+        if learned or any(params[name] != before[name] for name in ("relearn", "dereverb", "postfilter")):
+            return self._learner.model(params)
         return None
 
     def adopt(self, model: Model) -> None:
@@ -103,33 +120,39 @@ class Room(Plugin):
             Reading("sources", "number", np.array(float(model.present.sum()))),
         ]
 
+    def diagnose(self) -> Mapping[str, str]:
+        return self._diagnosis
+
     def export_model(self) -> Mapping[str, NDArray[Any]]:
-        return saving.exported(self._learner.tracker)
+        return model_format.export(self._learner.tracker)
 
     def import_model(self, arrays: Mapping[str, NDArray[Any]]) -> None:
         self._learner = self._new_learner(arrays)
-        self._start_from(self._learner.model(self.params["dereverb"]))
+        self._start_from(self._learner.model(self.params))
 
     def render(self, recording: Recording) -> Iterator[Audio] | None:
-        return None if self.params["freeze"] else self._rendered(recording)
+        return None if self.params["freeze"] else self._render(recording)
 
-    def _rendered(self, recording: Recording) -> Iterator[Audio]:
+    def _render(self, recording: Recording) -> Iterator[Audio]:
         loaded = self.export_model() or None
 
-        def stretches() -> Iterator[whole.Stretch]:
+        def segments() -> Iterator[offline.Segment]:
             self._learner = self._new_learner(loaded)
-            return whole.stretches(recording, self._learner.tracker, self.params["dereverb"])
+            return offline.segments(recording, self._learner.tracker, self.params["dereverb"])
 
         kept = self.outputs
         if self.setup.sources is None:  # counting takes a pass of its own, as filters are too large to keep
-            kept = 1 + max(int(np.flatnonzero(part.present).max(initial=0)) for part in stretches())
-        pieces = whole.separated(recording, stretches())
-        for piece in self._postfilter.through(pieces) if self.params["postfilter"] else pieces:
-            yield piece[:, :kept]
+            kept = 1 + max(int(np.flatnonzero(part.present).max(initial=0)) for part in segments())
+        pieces: Iterator[Audio] = (piece[:, :kept] for piece in offline.render(recording, segments()))
+        if depth := self._depth():
+            pieces = filter_recording(recording, pieces, self._framing, kept, depth)
+        yield from pieces
+        self._diagnosis = diagnose(self._learner.tracker)
 
 
 def _check(setup: Setup, outputs: int) -> None:
     check_channels(setup, MAX_CHANNELS)
     check_determined(setup, outputs)
+    check_sources(outputs, MAX_MICROPHONES)
     if not MIN_RATE <= setup.samplerate <= MAX_RATE:
         raise ValueError(f"it takes {MIN_RATE} to {MAX_RATE} Hz, not {setup.samplerate}. Resample the input.")

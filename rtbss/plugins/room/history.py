@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from rtbss.dsp.lanes import Lanes, pack
 from rtbss.dsp.stft import Analyser
-from rtbss.plugins.room.demixing import Evidence, predictor_lengths
+from rtbss.plugins.room.demixing import Observations, predictor_lengths
 from rtbss.plugins.room.framing import DELAY, LAGS, Framing
 from rtbss.plugins.room.microphones import Mask, Microphones
 
@@ -16,6 +16,8 @@ CHUNK_FRAMES = LAGS - 1
 """About 0.3 s: one chunk is all the past that the next one needs."""
 
 _ABOVE_NOISE = 5.0  # steady noise stays near 2 times its own quietest chunk
+_NEAR_LOUDEST = 0.25
+_MODULATED = 0.04  # steady noise stays under 0.025
 _ACTIVE_SHARE = 0.15
 _ALWAYS_KEPT = 6
 _DEAD = 10**-2.5  # of the median channel's power
@@ -28,6 +30,10 @@ class Chunk:
     spectra: Lanes
     profile: NDArray[np.float32]
     """Power across the speech band."""
+    powers: NDArray[np.float32]
+    """Of each channel, in the speech band."""
+    modulation: float
+    """How unevenly the power of each band is spread over time, in nats."""
     levels: NDArray[np.float64]
     """Power of each output, under the latest filters."""
     working: Mask
@@ -37,7 +43,7 @@ class Chunk:
     sounding: bool = False
 
 
-class Memory:
+class History:
     def __init__(self, framing: Framing, channels: int, sources: int) -> None:
         self.chunks: list[Chunk] = []
         self.chunk_seconds = CHUNK_FRAMES / framing.per_second
@@ -46,9 +52,9 @@ class Memory:
         self._analyser = Analyser(framing.size, framing.hop, channels)
         self._leftover = np.zeros((0, channels), np.float32)
         self._count = 0
-        self._microphones = Microphones(channels)
+        self.microphones = Microphones(channels, framing.samplerate)
 
-    def chunked(self, audio: NDArray[np.float32], needed: int) -> Iterator[Chunk]:
+    def split_chunks(self, audio: NDArray[np.float32], needed: int) -> Iterator[Chunk]:
         """The chunks that `audio` completes, less those of digital silence. They are not kept yet.
 
         `needed` is the fewest microphones that can do the job.
@@ -60,22 +66,30 @@ class Memory:
         for start in range(0, whole, length):
             piece = audio[start : start + length].copy()
             spectra = self._analyser.push(piece)[..., : framing.bins]
-            powers = (np.abs(spectra[..., framing.speech]) ** 2).mean(axis=(0, 1))
-            profile = powers[: len(powers) // 4 * 4].reshape(-1, 4).sum(axis=1)
+            cells = np.abs(spectra[..., framing.speech]) ** 2
+            powers = cells.mean(axis=1)
             self._count += 1
-            if profile.max() > 1e-20:
+            if powers.max() > 1e-20:
                 counts = bool(self.chunks) and self.chunks[-1].sounding
-                masks = self._microphones.judge(piece, needed, counts=counts)
+                masks = self.microphones.judge(piece, needed, counts=counts)
                 packed = pack(spectra.swapaxes(0, 1))
-                yield Chunk(self._count, piece, packed, profile, np.zeros(self._sources), *masks)
+                used = masks[1]
+                profile = powers[used, : powers.shape[1] // 4 * 4].mean(axis=0).reshape(-1, 4).sum(axis=1)
+                measures = profile, powers.sum(axis=1), _modulation(cells[used].sum(axis=0))
+                yield Chunk(self._count, piece, packed, *measures, np.zeros(self._sources), *masks)
 
     def add(self, chunk: Chunk) -> None:
         # What was heard without a microphone cannot teach the filters that use it again.
-        self.chunks = [kept for kept in self.chunks if (kept.working >= chunk.used).all()] + [chunk]
+        if self.chunks and (chunk.used > self.chunks[-1].used).any():
+            self.chunks = [kept for kept in self.chunks if (kept.working >= chunk.used).all()]
+        self.chunks.append(chunk)
         profiles = np.array([kept.profile for kept in self.chunks])
         floor = profiles.min(axis=0) + 1e-9 * profiles.max()
-        for kept, excess in zip(self.chunks, (profiles / floor).mean(axis=1), strict=True):
-            kept.sounding |= bool(excess > _ABOVE_NOISE)
+        excesses = (profiles / floor).mean(axis=1)
+        # In loud noise nothing rises far above the floor, and speech shows only by its syllables.
+        faintest = _NEAR_LOUDEST * float(np.sort(excesses)[len(excesses) * 9 // 10])
+        for kept, excess in zip(self.chunks, excesses.tolist(), strict=True):
+            kept.sounding |= excess > _ABOVE_NOISE or (excess > faintest and kept.modulation > _MODULATED)
 
     @property
     def seconds(self) -> float:
@@ -83,8 +97,9 @@ class Memory:
 
     def activity(self) -> NDArray[np.bool_]:
         """Whether each output sounds in each chunk: (chunks, sources)."""
-        levels = np.array([chunk.levels * chunk.sounding for chunk in self.chunks]).reshape(-1, self._sources)
-        return levels > _ACTIVE_SHARE * levels.max(axis=1, keepdims=True)
+        levels = np.array([chunk.levels for chunk in self.chunks]).reshape(-1, self._sources)
+        sounding = np.array([chunk.sounding for chunk in self.chunks], bool)
+        return sounding[:, None] & (levels > _ACTIVE_SHARE * levels.max(axis=1, keepdims=True))
 
     def trim(self, seconds: float, present: NDArray[np.bool_]) -> None:
         """Keep the latest `seconds` of sound, and a share of that for each source, however long ago."""
@@ -105,17 +120,28 @@ class Memory:
         return latest
 
     def audio(self) -> NDArray[np.float32]:
-        audio = np.concatenate([chunk.audio for chunk in self.chunks])
-        audio[:, ~self.chunks[-1].used] = 0
-        return audio
+        """Of the channels in use."""
+        audio, used = np.concatenate([chunk.audio for chunk in self.chunks]), self.chunks[-1].used
+        return audio if used.all() else audio[:, used]
 
-    def evidence(self) -> Evidence:
+    def observations(self) -> Observations:
         chunks = self.chunks
-        importance = np.ones(len(chunks) * CHUNK_FRAMES, np.float32)
-        taps = predictor_lengths(self._framing, chunks[0].audio.shape[1], self.seconds)
-        for index in np.flatnonzero(np.diff([chunk.number for chunk in chunks], prepend=-1) != 1):
-            importance[index * CHUNK_FRAMES :][: DELAY + taps.max()] = 0  # these frames lack their past
-        powers = np.sum([chunk.audio.var(axis=0) for chunk in chunks[-_ALWAYS_KEPT:]], axis=0)
+        validity = np.ones(len(chunks) * CHUNK_FRAMES, np.float32)
         used = chunks[-1].used
-        reference = int(np.argmax(used & (powers > _DEAD * np.median(powers))))
-        return Evidence(self._framing, [chunk.spectra for chunk in chunks], importance, taps, reference, used)
+        taps = predictor_lengths(self._framing, int(used.sum()), self.seconds)
+        for index in np.flatnonzero(np.diff([chunk.number for chunk in chunks], prepend=-1) != 1):
+            validity[index * CHUNK_FRAMES :][: DELAY + taps.max()] = 0  # these frames lack their past
+        return Observations(self._framing, [chunk.spectra for chunk in chunks], validity, taps, used)
+
+    def first_microphone(self) -> int:
+        """The first that is in use and has lately heard anything."""
+        powers = np.sum([chunk.powers for chunk in self.chunks[-_ALWAYS_KEPT:]], axis=0)
+        used = self.chunks[-1].used
+        return int(np.argmax(used & (powers > _DEAD * np.median(powers[used]))))
+
+
+def _modulation(cells: NDArray[np.float32]) -> float:
+    """The log of the mean less the mean of the log, for powers (frames, bins) in bands of about 400 Hz."""
+    relative = cells[3:] / (cells[3:].mean(axis=0) + np.float32(1e-30))  # the first frames may be padding
+    bands = relative[:, : cells.shape[1] // 24 * 24].reshape(len(relative) // 3, 3, -1, 24).mean(axis=(1, 3))
+    return float(np.mean(np.log(bands.mean(axis=0) + 1e-6) - np.log(bands + 1e-6).mean(axis=0)))

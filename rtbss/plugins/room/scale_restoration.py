@@ -1,4 +1,4 @@
-"""Gives each output its source's level and tone at the reference microphone, and its share of the room."""
+"""Gives each output its source's level and tone at its reference microphone, and its share of the room."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,13 +9,13 @@ from rtbss.dsp.causal import Spectra, minimum_phase, times
 from rtbss.plugins.room.framing import Framing
 from rtbss.plugins.room.tracker import Tracker
 
-_ABSENT_GAIN = 0.1  # not zero: a new talker is faint there, not lost, until the next lesson
+_ABSENT_GAIN = 0.1  # not zero: a new talker is faint there, not lost, until the next update
 _OCTAVES_HZ = 125 * 2.0 ** np.arange(8)
-_MOST_LIFT = 10.0
+_MAX_LIFT = 10.0
 _SHORTFALLS = (0.85, 0.7)  # low and high; those octaves that lose most are also the worst separated
 
 
-def responses(tracker: Tracker, dryness: float) -> Spectra:
+def responses(tracker: Tracker, dereverb: float) -> Spectra:
     """Frequency responses with no delay, (outputs, channels, bins), on the grid of the cross-spectrum.
 
     Until there is a source, they pass the microphone through.
@@ -28,16 +28,20 @@ def responses(tracker: Tracker, dryness: float) -> Spectra:
     )
     out = np.zeros((len(present), *spectrum.shape[1:]), np.complex64)
     if tracker.filters is None or not present.any():
-        out[: 1 if tracker.counting else None, tracker.reference] = 1
+        out[: 1 if tracker.counting else None, tracker.references[0]] = 1
         return out
     impulses = framing.impulse_responses(tracker.filters)
     padded = np.pad(impulses, ((0, 0), (0, 0), (0, size - impulses.shape[2])))
     out[: len(impulses)] = fft.rfft(np.roll(padded, -framing.size, axis=2))
-    rooms, powers = _rooms(out[present], spectrum, tracker.reference)
-    heard = spectrum[tracker.reference, tracker.reference].real
-    lift = _lift(rooms, powers, heard, fft.rfftfreq(size, 1 / framing.samplerate))
-    out[present] *= (dryness * lift + (1 - dryness) * _causal_part(rooms, framing))[:, None]
-    out[~present] *= 0 if tracker.counting else _ABSENT_GAIN
+    dry, references = out[present], tracker.references[present]
+    for reference in np.unique(references):
+        rooms, powers = _rooms(dry, spectrum, reference)
+        heard = spectrum[reference, reference].real
+        shapes = dereverb * _lift(rooms, powers, heard, fft.rfftfreq(size, 1 / framing.samplerate))
+        if dereverb < 1:
+            shapes += (1 - dereverb) * _causal_part(rooms, framing)
+        out[present & (tracker.references == reference)] *= shapes[references == reference, None]
+    out[~present & ~tracker.doubtful] *= 0 if tracker.counting else _ABSENT_GAIN
     return out
 
 
@@ -66,7 +70,7 @@ def _lift(
     lifts, curves = np.zeros(wanted.shape), np.zeros(powers.shape)
     for _ in range(3):  # a curve through the centres lifts its neighbours too
         missing = 0.5 * np.log(wanted / ((np.exp(2 * curves) * powers) @ bands.T) + 1e-9)
-        lifts = (lifts + missing).clip(0, np.log(_MOST_LIFT))
+        lifts = (lifts + missing).clip(0, np.log(_MAX_LIFT))
         curves = np.array([np.interp(octaves, centres, lift) for lift in lifts])
     return minimum_phase(curves.astype(np.float32))
 

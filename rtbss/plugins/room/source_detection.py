@@ -4,10 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtbss.dsp.compiled import kernel
-from rtbss.plugins.room.alignment import Powers
+from rtbss.plugins.room.permutation import Powers
 
 NOVEL = 0.12
 """The novelty from which an output holds a source. Others stay under 0.08; a poorly separated one has 0.2."""
+FAINTLY_NOVEL = 0.07
 
 _ECHO_DECAY = 0.6  # per pooled time
 _BINS_AVERAGED = 24
