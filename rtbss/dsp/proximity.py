@@ -1,0 +1,134 @@
+"""Tells from levels which channels have a source of their own nearby, whatever their gains.
+
+A source is louder at its own microphone than at the others. Gains hide that, but they cancel in the
+contrast of two channels: the mean of the leads that each has over the other while its own source sounds.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.fft import next_fast_len
+
+from rtbss.dsp.stft import Analyser, Signal
+
+Decibels = NDArray[np.float32]
+Flags = NDArray[np.bool_]
+
+_HOP_SECONDS = 0.032
+_BAND_EDGES_HERTZ = (150, 450, 900, 1800, 3600, 7200)
+_ONSET_DB = 6.0  # over the frame two hops earlier. An onset is mostly direct sound
+_RANGE_DB = 35.0  # under a channel's loud onsets, beyond which an onset is only background
+_MAX_LEAD_DB = 40.0
+_MAX_ONSETS, _MIN_ONSETS = 4000, 16
+_OWN_LEAD_DB = 5.0
+_TWIN_DB = 3.0
+_SAFE_LEAD_DB = 10.0
+
+
+@dataclass(frozen=True)
+class Proximity:
+    sounding: Flags
+    """(channels,): whether anything but steady noise was heard."""
+    owners: Flags
+    """(channels,): whether it is the nearest to some source. Of twins, only one is."""
+    twins: Flags
+    """(channels, channels): pairs that are equally near to a source."""
+    leads: Decibels
+    """(channels, channels): by how much an owner's source is louder there than in each other channel."""
+
+    def contrast(self) -> float:
+        """That of the two owners who are hardest to tell apart, in dB. It is 0 with fewer than two."""
+        both = np.outer(self.owners, self.owners) & ~np.eye(len(self.owners), dtype=bool)
+        return float((self.leads + self.leads.T)[both].min() / 2) if both.any() else 0.0
+
+    def trims(self) -> Decibels:
+        """Small gains, (channels,), after which each owner's source is clearly loudest in its own channel."""
+        trims = np.zeros(len(self.owners), np.float32)
+        both = np.outer(self.owners, self.owners)
+        wanted = np.minimum((self.leads + self.leads.T) / 2, _SAFE_LEAD_DB)
+        for _ in range(50):
+            lacking = both * (wanted - self.leads - trims[:, None] + trims).clip(0)
+            trims += (lacking.max(axis=1) - lacking.max(axis=0)) / 4
+        # The others must not come to lead.
+        room = (self.leads + trims[:, None] - _SAFE_LEAD_DB)[self.owners].min(axis=0, initial=0)
+        trims = np.where(self.owners, trims, np.maximum(room, trims.min()))
+        for channel, twin in np.argwhere(self.twins & self.owners[:, None]):
+            trims[twin] = trims[channel]
+        return trims
+
+
+class OnsetLevels:
+    """Each channel's level at the latest onsets, in bands of about an octave."""
+
+    def __init__(self, samplerate: int, channels: int) -> None:
+        hop = next_fast_len(round(_HOP_SECONDS * samplerate), real=True)
+        self._analyser = Analyser(2 * hop, hop, channels)
+        edges = np.minimum(np.array(_BAND_EDGES_HERTZ) * 2 * hop // samplerate, hop)
+        self._edges = np.unique(edges)
+        self._before = np.full((2, len(self._edges) - 1, channels), np.inf, np.float32)
+        self._levels = np.zeros((0, channels), np.float32)
+        self._rising = np.zeros((0, channels), bool)
+
+    def __len__(self) -> int:
+        return len(self._levels)
+
+    def push(self, audio: Signal, *, follows: bool = True) -> None:
+        """Take (frames, channels). `follows` is false for an excerpt from somewhere else."""
+        powers = np.square(np.abs(self._analyser.push(audio)), dtype=float)
+        bands = np.add.reduceat(powers, self._edges, axis=2)[:, :, :-1].transpose(1, 2, 0)
+        levels = np.concatenate([self._before, 10 * np.log10(bands + 1e-20)], dtype=np.float32)
+        self._before = levels[-2:]
+        rising = levels[2:] > levels[:-2] + _ONSET_DB
+        rising[: 0 if follows else 4] = False
+        kept = rising.any(axis=2)
+        self._levels = np.concatenate([self._levels, levels[2:][kept]])[-_MAX_ONSETS:]
+        self._rising = np.concatenate([self._rising, rising[kept]])[-_MAX_ONSETS:]
+
+    def proximity(self, trims: Decibels | float = 0) -> Proximity:
+        """What the onsets show, once each channel has had a gain of `trims`."""
+        levels, channels = self._levels + trims, self._levels.shape[1]
+        counts = self._rising.sum(axis=0)
+        sounding = counts >= max(_MIN_ONSETS, 0.03 * counts.max())
+        loud = np.zeros(channels, np.float32)
+        for k in np.flatnonzero(sounding):
+            loud[k] = np.quantile(levels[self._rising[:, k], k], 0.9)
+        rising = self._rising & (levels > loud - _RANGE_DB)
+        owners, twins = sounding.copy(), np.eye(channels, dtype=bool)
+        while owners.sum() > 1 and (rivals := _rivals(levels, loud, rising, owners)):
+            shared = rising[:, rivals].any(axis=1)
+            differences = levels[shared, rivals[0]] - levels[shared, rivals[1]]
+            kept, dropped = rivals if np.median(differences) >= 0 else rivals[::-1]
+            owners[dropped] = False
+            if np.median(np.abs(differences)) < _TWIN_DB:
+                group = twins[kept] | twins[dropped]
+                twins |= np.outer(group, group)
+        leads = np.zeros((channels, channels), np.float32)
+        for k, own in _onsets_led(levels, loud, rising, owners).items():
+            if len(own):
+                leads[k] = np.median(levels[own, k, None] - levels[own], axis=0).clip(None, _MAX_LEAD_DB)
+        twins &= twins[owners].any(axis=0)  # channels that are both far from every source are no twins
+        return Proximity(sounding, owners, twins & ~np.eye(channels, dtype=bool), leads)
+
+
+def _onsets_led(
+    levels: Decibels, loud: Decibels, rising: Flags, owners: Flags
+) -> dict[int, NDArray[np.intp]]:
+    """For each owner, the onsets at which it is nearest to its own `loud` level."""
+    leaders = np.where(owners, levels - loud, -np.inf).argmax(axis=1)
+    return {int(k): np.flatnonzero((leaders == k) & rising[:, k]) for k in np.flatnonzero(owners)}
+
+
+def _rivals(levels: Decibels, loud: Decibels, rising: Flags, owners: Flags) -> list[int]:
+    """The owner that leads the rest least clearly, and its usual runner-up. Empty if all lead clearly."""
+    relative = np.where(owners, levels - loud, -np.inf)
+    leads, runners_up = {}, {}
+    for k, own in _onsets_led(levels, loud, rising, owners).items():
+        enough = len(own) >= _MIN_ONSETS
+        rows = own if enough else np.flatnonzero(rising[:, k])
+        others = relative[rows]
+        others[:, k] = -np.inf
+        leads[k] = np.quantile(relative[rows, k] - others.max(axis=1), 0.6) if enough else 0
+        runners_up[k] = int(np.bincount(others.argmax(axis=1)).argmax())
+    weakest = min(leads, key=leads.__getitem__)
+    return [weakest, runners_up[weakest]] if leads[weakest] < _OWN_LEAD_DB else []

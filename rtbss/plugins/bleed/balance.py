@@ -1,0 +1,38 @@
+"""Evens out microphone gains so unequal that a leak is louder than its source, and finds twin channels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtbss.dsp.proximity import OnsetLevels
+from rtbss.dsp.stft import Signal
+from rtbss.plugins.bleed.framing import Flags, Floats
+
+_WORTH_A_RESTART_DB = 5.0
+_ONSETS_TO_BE_SURE = 300
+
+
+@dataclass(frozen=True)
+class Balance:
+    trims: Floats
+    """Gains, (channels,). The same array comes again for as long as it will do."""
+    twins: Flags
+    is_sure: bool
+
+
+class BalanceLearner:
+    def __init__(self, samplerate: int, channels: int) -> None:
+        self._onsets = OnsetLevels(samplerate, channels)
+        self._trims = np.ones(channels, np.float32)
+
+    def push(self, audio: Signal, *, follows: bool = True) -> None:
+        self._onsets.push(audio, follows=follows)
+
+    def balance(self) -> Balance:
+        decibels = 20 * np.log10(self._trims)
+        proximity = self._onsets.proximity(decibels)
+        changes = proximity.trims()
+        if np.ptp(changes) > _WORTH_A_RESTART_DB:
+            decibels += changes
+            self._trims = 10 ** ((decibels - decibels.mean()) / 20)
+        return Balance(self._trims, proximity.twins, len(self._onsets) >= _ONSETS_TO_BE_SURE)

@@ -1,0 +1,145 @@
+"""Predicts the waveform of the leak in each channel from the other sources, so that it can be subtracted.
+
+Each bin has a short filter over past frames from every source to every other microphone (a convolutive
+transfer function). The filters adapt by a Kalman filter with a diagonal covariance, as in echo cancellation:
+Enzner and Vary, "Frequency-domain adaptive Kalman filter for acoustic echo control in hands-free telephones"
+(2006). A channel's own source is the observation noise, so adaptation slows by itself during an overlap.
+
+Complex arrays are planar: real and imaginary parts lie along an axis of 2, so that the loops vectorise.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtbss.dsp.compiled import kernel
+from rtbss.plugins.bleed.framing import TINY, Flags, Floats, Framing
+
+_SPAN_SECONDS = 0.128
+_TOP_HERTZ = 4000.0  # above this, a head that moves leaves little to predict
+_MAX_PATHS = 16 * 15  # with more, the top comes down, so that the cost stops growing
+_PRIOR_POWER = 0.02  # of a whole path
+_PRIOR_DECAY_SECONDS = 0.05
+_DRIFT_SECONDS = 8.0  # of a source's sound, in which its paths may change entirely
+_ERROR_SECONDS = 0.022
+_OVERLAP_CAUTION = 2.0
+_NOVELTY = np.float32(0.5)  # frames overlap, so each tells less than a new one would
+
+
+@kernel("void(f4[:, :, :, :, ::1], f4[:, :, :, ::1], b1[:, ::1], i8, i8, i8, f4[:, :, ::1])")
+def _subtract(
+    filters: NDArray, history: NDArray, paths: NDArray, newest: int, first: int, last: int, out: NDArray
+) -> None:
+    channels, _, taps, _, bins = filters.shape
+    for m in range(channels):
+        real, imag = out[0, m], out[1, m]
+        for k in range(channels):
+            if paths[m, k]:
+                for tap in range(first, last):
+                    h, s = filters[m, k, tap], history[k, (newest + tap) % taps]
+                    for f in range(bins):
+                        real[f] -= h[0, f] * s[0, f] - h[1, f] * s[1, f]
+                        imag[f] -= h[0, f] * s[1, f] + h[1, f] * s[0, f]
+
+
+@kernel(
+    "void(f4[:, :, :, :, ::1], f4[:, :, :, ::1], f4[:, :, :, ::1], b1[:, ::1], i8, f4[:, :, ::1],"
+    "f4[:, ::1], f4[::1], f4[::1])"
+)
+def _adapt(
+    filters: NDArray,
+    variances: NDArray,
+    history: NDArray,
+    paths: NDArray,
+    newest: int,
+    errors: NDArray,
+    innovation: NDArray,
+    drifts: NDArray,
+    prior: NDArray,
+) -> None:
+    """`innovation` comes as the power of the observation noise, and is overwritten."""
+    channels, _, taps, _, bins = filters.shape
+    real, imag = np.empty(bins, np.float32), np.empty(bins, np.float32)
+    for m in range(channels):
+        scale = innovation[m]
+        for k in range(channels):
+            if paths[m, k]:
+                for tap in range(taps):
+                    p, s = variances[m, k, tap], history[k, (newest + tap) % taps]
+                    for f in range(bins):
+                        scale[f] += p[f] * (s[0, f] * s[0, f] + s[1, f] * s[1, f])
+        for f in range(bins):
+            scale[f] = np.float32(1) / (scale[f] + TINY)
+            real[f], imag[f] = errors[0, m, f] * scale[f], errors[1, m, f] * scale[f]
+        for k in range(channels):
+            if paths[m, k]:
+                for tap in range(taps):
+                    h, p, s = filters[m, k, tap], variances[m, k, tap], history[k, (newest + tap) % taps]
+                    drift, ceiling = drifts[k], prior[tap]
+                    for f in range(bins):
+                        h[0, f] += p[f] * (real[f] * s[0, f] + imag[f] * s[1, f])
+                        h[1, f] += p[f] * (imag[f] * s[0, f] - real[f] * s[1, f])
+                    for f in range(bins):
+                        learned = _NOVELTY * p[f] * (s[0, f] * s[0, f] + s[1, f] * s[1, f]) * scale[f]
+                        power = h[0, f] * h[0, f] + h[1, f] * h[1, f] + np.float32(0.01) * ceiling
+                        p[f] = min(p[f] - p[f] * learned + drift * power, ceiling + power)
+
+
+class Canceller:
+    """For each frame: `subtract_past`, then `subtract_present` any number of times, then `finish`.
+
+    Spectra are (2, channels, bins). `links[m, k]` says whether source k is heard at microphone m.
+    """
+
+    def __init__(self, framing: Framing, channels: int) -> None:
+        self._taps = taps = round(framing.frames_in(_SPAN_SECONDS))
+        self.bins = bins = framing.bins_below(_TOP_HERTZ * min(_MAX_PATHS / (channels * (channels - 1)), 1))
+        envelope = framing.decay(_PRIOR_DECAY_SECONDS) ** np.arange(taps)
+        self._prior = (_PRIOR_POWER * envelope / envelope.sum()).astype(np.float32)
+        self.filters = np.zeros((channels, channels, taps, 2, bins), np.float32)
+        self.variances = np.tile(self._prior[:, None], (channels, channels, 1, bins))
+        self._drift = 1 - framing.decay(_DRIFT_SECONDS)
+        self._error_speed = 1 - framing.decay(_ERROR_SECONDS)
+        self._error_power = np.zeros((channels, bins), np.float32)
+        self._history = np.zeros((channels, taps, 2, bins), np.float32)
+        self._newest = 0
+        self._silent_frames = np.full(channels, taps)
+
+    def forget_sound(self) -> None:
+        self._history[:] = 0
+
+    def subtract_past(self, spectra: Floats, links: Flags) -> Floats:
+        """`spectra` less what the sources' earlier frames put there."""
+        self._newest = (self._newest - 1) % self._taps
+        out, paths = spectra.copy(), links & (self._silent_frames < self._taps)
+        _subtract(self.filters, self._history, paths, self._newest, 1, self._taps, out)
+        return out
+
+    def subtract_present(self, spectra: Floats, sources: Floats, links: Flags) -> Floats:
+        """`spectra` less what this frame of `sources` puts there."""
+        out = spectra.copy()
+        self._history[:, self._newest] = sources[:, :, : self.bins].swapaxes(0, 1)
+        _subtract(self.filters, self._history, links, self._newest, 0, 1, out)
+        return out
+
+    def finish(self, sources: Floats, presence: Floats) -> None:
+        """Keep the final estimate of this frame's sources."""
+        self._history[:, self._newest] = sources[:, :, : self.bins].swapaxes(0, 1)
+        self._silent_frames = np.where(presence > 0, 0, self._silent_frames + 1)
+
+    def adapt(self, errors: Floats, powers: Floats, presence: Floats, links: Flags) -> None:
+        """Learn from what was left of this frame: `errors`, and their `powers`, (channels, bins)."""
+        powers = powers[:, : self.bins]
+        self._error_power += self._error_speed * (powers - self._error_power)
+        noise = np.maximum(self._error_power, powers) * (1 + _OVERLAP_CAUTION * presence[:, None])
+        paths, drifts = links & (self._silent_frames < self._taps), self._drift * presence
+        _adapt(
+            self.filters,
+            self.variances,
+            self._history,
+            paths,
+            self._newest,
+            errors,
+            noise,
+            drifts,
+            self._prior,
+        )
