@@ -23,6 +23,8 @@ _DRIFT_SECONDS = 8.0  # of a source's sound, in which its paths may change entir
 _ERROR_SECONDS = 0.022
 _OVERLAP_CAUTION = 2.0
 _NOVELTY = np.float32(0.5)  # frames overlap, so each tells less than a new one would
+# The sources are the canceller's own outputs, so it is a loop. These limits keep it from running away.
+_MAX_TAP_POWER, _MAX_VARIANCE = np.float32(1), np.float32(0.1)
 
 
 @kernel("void(f4[:, :, :, :, ::1], f4[:, :, :, ::1], b1[:, ::1], i8, i8, i8, f4[:, :, ::1])")
@@ -39,6 +41,15 @@ def _subtract(
                     for f in range(bins):
                         real[f] -= h[0, f] * s[0, f] - h[1, f] * s[1, f]
                         imag[f] -= h[0, f] * s[1, f] + h[1, f] * s[0, f]
+
+
+@kernel("void(f4[:, :, ::1], f4[:, ::1], f4[:, :, :, ::1], i8)")
+def _remember(errors: NDArray, gains: NDArray, history: NDArray, newest: int) -> None:
+    for k in range(len(history)):
+        for part in range(2):
+            source, error, gain = history[k, newest, part], errors[part, k], gains[k]
+            for f in range(len(source)):
+                source[f] = gain[f] * error[f]
 
 
 @kernel(
@@ -81,13 +92,18 @@ def _adapt(
                     for f in range(bins):
                         learned = _NOVELTY * p[f] * (s[0, f] * s[0, f] + s[1, f] * s[1, f]) * scale[f]
                         power = h[0, f] * h[0, f] + h[1, f] * h[1, f] + np.float32(0.01) * ceiling
-                        p[f] = min(p[f] - p[f] * learned + drift * power, ceiling + power)
+                        limit = ceiling + min(power, _MAX_VARIANCE)
+                        p[f] = min(p[f] - p[f] * learned + drift * power, limit)
+                        shrink = _MAX_TAP_POWER / max(power, _MAX_TAP_POWER)
+                        h[0, f] *= shrink
+                        h[1, f] *= shrink
 
 
 class Canceller:
     """For each frame: `subtract_past`, then `subtract_present` any number of times, then `finish`.
 
-    Spectra are (2, channels, bins). `links[m, k]` says whether source k is heard at microphone m.
+    Spectra are (2, channels, bins), and are changed in place. A source is its channel's `errors` times its
+    `gains`, (channels, bins). `links[m, k]` says whether source k is heard at microphone m.
     """
 
     def __init__(self, framing: Framing, channels: int) -> None:
@@ -101,29 +117,29 @@ class Canceller:
         self._error_speed = 1 - framing.decay(_ERROR_SECONDS)
         self._error_power = np.zeros((channels, bins), np.float32)
         self._history = np.zeros((channels, taps, 2, bins), np.float32)
+        self._remainder = np.zeros((2, channels, bins), np.float32)
         self._newest = 0
         self._silent_frames = np.full(channels, taps)
 
     def forget_sound(self) -> None:
         self._history[:] = 0
 
-    def subtract_past(self, spectra: Floats, links: Flags) -> Floats:
-        """`spectra` less what the sources' earlier frames put there."""
+    def subtract_past(self, spectra: Floats, links: Flags) -> None:
+        """Take out what the sources' earlier frames put there."""
         self._newest = (self._newest - 1) % self._taps
-        out, paths = spectra.copy(), links & (self._silent_frames < self._taps)
-        _subtract(self.filters, self._history, paths, self._newest, 1, self._taps, out)
-        return out
+        paths = links & (self._silent_frames < self._taps)
+        _subtract(self.filters, self._history, paths, self._newest, 1, self._taps, spectra)
+        self._remainder[:] = spectra[:, :, : self.bins]
 
-    def subtract_present(self, spectra: Floats, sources: Floats, links: Flags) -> Floats:
-        """`spectra` less what this frame of `sources` puts there."""
-        out = spectra.copy()
-        self._history[:, self._newest] = sources[:, :, : self.bins].swapaxes(0, 1)
-        _subtract(self.filters, self._history, links, self._newest, 0, 1, out)
-        return out
+    def subtract_present(self, errors: Floats, gains: Floats, links: Flags) -> None:
+        """Take out what this frame of the sources puts there, in place of any earlier estimate of it."""
+        _remember(errors, gains, self._history, self._newest)
+        errors[:, :, : self.bins] = self._remainder
+        _subtract(self.filters, self._history, links, self._newest, 0, 1, errors)
 
-    def finish(self, sources: Floats, presence: Floats) -> None:
+    def finish(self, errors: Floats, gains: Floats, presence: Floats) -> None:
         """Keep the final estimate of this frame's sources."""
-        self._history[:, self._newest] = sources[:, :, : self.bins].swapaxes(0, 1)
+        _remember(errors, gains, self._history, self._newest)
         self._silent_frames = np.where(presence > 0, 0, self._silent_frames + 1)
 
     def adapt(self, errors: Floats, powers: Floats, presence: Floats, links: Flags) -> None:

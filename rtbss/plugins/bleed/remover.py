@@ -5,18 +5,34 @@ from numpy.typing import NDArray
 
 from rtbss.dsp.compiled import kernel
 from rtbss.dsp.peak_guard import PeakGuard
-from rtbss.dsp.stft import Analyser, Signal, Synthesiser
+from rtbss.dsp.stft import Analyser, Signal, Spectra, Synthesiser
 from rtbss.plugins.bleed.background import Background
 from rtbss.plugins.bleed.canceller import Canceller
 from rtbss.plugins.bleed.framing import OVERLAP, TINY, Floats, Framing
 from rtbss.plugins.bleed.links import Links
 from rtbss.plugins.bleed.residual import Residual
-from rtbss.plugins.bleed.suppressor import Suppressor
+from rtbss.plugins.bleed.suppressor import MAX_CELL_GAIN, Suppressor
 
 _ROUNDS = 3
 _MAX_SAMPLE = 1e6  # the powers of larger ones would overflow
-# Of output power over input power. Two sounds can cancel in a cell, so taking one away may add a little.
-_MAX_CELL_GAIN, _MAX_FRAME_GAIN = np.float32(16), np.float32(1.5)
+_MAX_FRAME_GAIN = np.float32(1.5)  # of output power over input power
+
+
+@kernel("void(c8[:, ::1], f4[::1], f4[:, :, ::1], f4[:, ::1])")
+def _split(spectrum: NDArray, trims: NDArray, planes: NDArray, powers: NDArray) -> None:
+    for m in range(len(spectrum)):
+        for f in range(spectrum.shape[1]):
+            real, imag = trims[m] * spectrum[m, f].real, trims[m] * spectrum[m, f].imag
+            planes[0, m, f], planes[1, m, f], powers[m, f] = real, imag, real * real + imag * imag + TINY
+
+
+@kernel("void(f4[:, :, ::1], f4[:, ::1], f4[::1], f4, f4[:, ::1])")
+def _mix(errors: NDArray, gains: NDArray, trims: NDArray, kept: float, interleaved: NDArray) -> None:
+    for m in range(len(gains)):
+        wet, out = (np.float32(1) - kept) / trims[m], interleaved[m]
+        for f in range(gains.shape[1]):
+            out[2 * f] = kept * out[2 * f] + wet * gains[m, f] * errors[0, m, f]
+            out[2 * f + 1] = kept * out[2 * f + 1] + wet * gains[m, f] * errors[1, m, f]
 
 
 @kernel("void(f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1])")
@@ -26,7 +42,7 @@ def _make_audible(gains: NDArray, powers: NDArray, leak: NDArray, noise: NDArray
         gain, total, limit = gains[m], TINY, TINY
         for f in range(len(gain)):
             steady = noise[m, f] / (noise[m, f] + leak[m, f])
-            squared = min(max(gain[f] * gain[f], steady), _MAX_CELL_GAIN * heard[m, f] / powers[m, f])
+            squared = min(max(gain[f] * gain[f], steady), MAX_CELL_GAIN * heard[m, f] / powers[m, f])
             gain[f] = np.sqrt(squared)
             total += squared * powers[m, f]
             limit += _MAX_FRAME_GAIN * heard[m, f]
@@ -43,7 +59,8 @@ class Remover:
         self.links = Links(framing, channels)
         self.twins = np.zeros((channels, channels), bool)
         """Pairs of channels that hear the same sources equally well, and are left in each other."""
-        self._background = Background(framing, channels)
+        self._errors = np.empty((2, channels, framing.bins), np.float32)
+        self._heard = np.empty((channels, framing.bins), np.float32)
         self.restart(np.ones(channels, np.float32))
         self.rewind()
 
@@ -59,53 +76,49 @@ class Remover:
 
     def activity(self) -> Floats:
         """How surely each channel's own source sounds, from 0 to 1."""
-        return self.suppressor.presence
+        return self.suppressor.presence.copy()
 
     def restart(self, trims: Floats) -> None:
         """Forget the paths. `trims`, (channels,), even out the gains, and are undone on output."""
         self.trims = trims
+        self._background = Background(self.framing, len(trims))
         self.canceller = Canceller(self.framing, len(trims))
         self.residual = Residual(self.framing, len(trims))
 
     def push(self, audio: Signal, *, kept: float = 0, adapt: bool = True) -> Signal:
         """Whole hops, (frames, channels), to the same. `kept` is the gain that is left to the leak."""
         hops = []
-        for spectrum in self._analyser.push(audio.clip(-_MAX_SAMPLE, _MAX_SAMPLE)).swapaxes(0, 1):
-            planes = np.array([spectrum.real, spectrum.imag])
-            planes += (1 - kept) * (self._cleaned(planes, adapt) - planes)
-            spectrum.real, spectrum.imag = planes
+        spectra = self._analyser.push(audio.clip(-_MAX_SAMPLE, _MAX_SAMPLE))
+        for spectrum in np.ascontiguousarray(spectra.swapaxes(0, 1)):
+            self._clean(spectrum, kept, adapt)
             hops.append(self._synthesiser.push(spectrum))
         outputs = np.concatenate(hops)
         self._guard.limit(outputs, audio)
         return outputs
 
-    def _cleaned(self, spectra: Floats, adapt: bool) -> Floats:
-        """One frame, planar: (2, channels, bins)."""
+    def _clean(self, spectrum: Spectra, kept: float, adapt: bool) -> None:
+        """One frame, (channels, bins), in place."""
         canceller, residual, suppressor = self.canceller, self.residual, self.suppressor
-        heard = np.square(spectra).sum(axis=0) + TINY
+        errors, heard, powers, gains = self._errors, self._heard, suppressor.powers, suppressor.gains
+        _split(spectrum, self.trims, errors, heard)
         noise = self._background.push(heard)
         if adapt:
-            self.links.push(spectra, heard, noise)
-        links, trims = self.links.found & ~self.twins, self.trims[:, None]
-        noise = noise * trims**2
-        errors = remainder = canceller.subtract_past(spectra * trims, links)
+            self.links.push(errors, heard, noise)
+        links = self.links.found & ~self.twins
+        canceller.subtract_past(errors, links)
         leak = tail = residual.of_past(links)
-        powers, gains = suppressor.gains(errors, leak)
+        suppressor.estimate(errors, heard, leak)
         # Each source's estimate improves the others', so they are refined in turn.
         for round_ in range(_ROUNDS):
-            errors = canceller.subtract_present(remainder, gains * errors, links)
-            leak = residual.with_present(tail, gains * gains * powers, links)
-            powers, gains = suppressor.gains(errors, leak)
-            if round_:
-                presence = suppressor.gate(powers, leak, noise)
-                gains *= presence[:, None]
-        source_powers = gains * gains * powers
-        canceller.finish(gains * errors, presence)
+            canceller.subtract_present(errors, gains, links)
+            leak = residual.with_present(tail, suppressor.source_powers, links)
+            suppressor.estimate(errors, heard, leak, noise if round_ else None)
+        canceller.finish(errors, gains, suppressor.presence)
         if adapt:
             links &= (heard.max(axis=1) > 2 * TINY)[:, None]  # a muted microphone says nothing of its paths
-            canceller.adapt(errors, powers, presence, links)
-            residual.adapt(source_powers, powers, leak + noise, presence, links)
-        residual.finish(source_powers)
-        suppressor.finish(source_powers, presence)
-        _make_audible(gains, powers, leak, noise, heard * trims**2)
-        return errors * (gains / trims)
+            canceller.adapt(errors, powers, suppressor.presence, links)
+            residual.adapt(suppressor.source_powers, powers, leak + noise, suppressor.presence, links)
+        residual.finish(suppressor.source_powers)
+        suppressor.finish()
+        _make_audible(gains, powers, leak, noise, heard)
+        _mix(errors, gains, self.trims, kept, spectrum.view(np.float32))

@@ -49,11 +49,8 @@ def _adapt(
     """Each weight takes a step of its own, and one that all bins of its path share, which learns sooner."""
     channels, bins = powers.shape
     one = np.float32(1)
-    inverse, absence, excess = (
-        np.empty(bins, np.float32),
-        np.empty(bins, np.float32),
-        np.empty(bins, np.float32),
-    )
+    scratch = np.empty((3, bins), np.float32)
+    inverse, absence, excess = scratch[0], scratch[1], scratch[2]
     for m in range(channels):
         odds = _ODDS_WHEN_ABSENT + _ODDS_WHEN_PRESENT * presence[m]
         for f in range(bins):
