@@ -28,10 +28,10 @@ def late(audio, channel, milliseconds):
     return changed
 
 
-def abrupt_changes(audio):
+def abrupt_changes(audio, rate=RATE):
     """Named ways for 3 s of `audio` to start, stop or jump, as a desk or a cable can make it."""
-    time = np.arange(3 * RATE)[:, None] / RATE
-    audio, first = audio[RATE : 4 * RATE], np.arange(audio.shape[1]) == 0
+    time = np.arange(3 * rate)[:, None] / rate
+    audio, first = audio[rate : 4 * rate], np.arange(audio.shape[1]) == 0
     gains = {
         "starts from zero": time > 1.5,
         "stops": time < 2,
@@ -45,7 +45,7 @@ def abrupt_changes(audio):
     return {name: (audio * gain).astype(np.float32) for name, gain in gains.items()}
 
 
-def burst(audio, outputs, seconds=0.6):
+def burst(audio, outputs, rate=RATE, seconds=0.6):
     """The most by which an output passes the input's peak within that time of it, as a ratio."""
-    peaks = maximum_filter1d(np.abs(audio).max(axis=1), round(2 * seconds * RATE))
+    peaks = maximum_filter1d(np.abs(audio).max(axis=1), round(2 * seconds * rate))
     return (np.abs(outputs).max(axis=1) / (peaks + 1e-12)).max()

@@ -16,14 +16,15 @@ Decibels = NDArray[np.float32]
 Flags = NDArray[np.bool_]
 
 _HOP_SECONDS = 0.032
-_BAND_EDGES_HERTZ = (150, 450, 900, 1800, 3600, 7200)
+_BAND_EDGES_HERTZ = (150, 250, 350, 450, 550, 680, 820, 1000, 1200, 1500, 1800, 2200, 2800, 3600, 5000, 7200)
 _ONSET_DB = 6.0  # over the frame two hops earlier. An onset is mostly direct sound
 _RANGE_DB = 35.0  # under a channel's loud onsets, beyond which an onset is only background
 _MAX_LEAD_DB = 40.0
-_MAX_ONSETS, _MIN_ONSETS = 4000, 16
+_MAX_ONSETS, _MIN_ONSETS = 10_000, 40
 _OWN_LEAD_DB = 5.0
 _TWIN_DB = 3.0
 _SAFE_LEAD_DB = 10.0
+_CLOSE_CONTRAST_DB = 7.0  # a dummy head's ears reach 6
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,11 @@ class Proximity:
         both = np.outer(self.owners, self.owners) & ~np.eye(len(self.owners), dtype=bool)
         return float((self.leads + self.leads.T)[both].min() / 2) if both.any() else 0.0
 
+    def are_close_microphones(self) -> bool:
+        """Whether sources have a microphone each, and the channels are not mainly an array."""
+        spare_twins = self.twins.any(axis=0) & ~self.owners
+        return self.contrast() > _CLOSE_CONTRAST_DB and bool(spare_twins.sum() < self.owners.sum())
+
     def trims(self) -> Decibels:
         """Small gains, (channels,), after which each owner's source is clearly loudest in its own channel."""
         trims = np.zeros(len(self.owners), np.float32)
@@ -59,7 +65,7 @@ class Proximity:
 
 
 class OnsetLevels:
-    """Each channel's level at the latest onsets, in bands of about an octave."""
+    """Each channel's level at the latest onsets, in bands narrow enough to part instruments."""
 
     def __init__(self, samplerate: int, channels: int) -> None:
         hop = next_fast_len(round(_HOP_SECONDS * samplerate), real=True)

@@ -13,7 +13,13 @@ _UNKNOWN = np.float32(1e30)
 
 @kernel("void(f4[::1], f4, f4, f4[::1], f4[::1], f4[::1], f4[::1])")
 def _track(
-    powers: NDArray, speed: float, bias: float, smoothed: NDArray, latest: NDArray, least: NDArray, out: NDArray
+    powers: NDArray,
+    speed: float,
+    bias: float,
+    smoothed: NDArray,
+    latest: NDArray,
+    least: NDArray,
+    out: NDArray,
 ) -> None:
     for cell in range(len(powers)):
         smoothed[cell] += speed * (powers[cell] - smoothed[cell])

@@ -9,7 +9,7 @@ from rtbss.dsp.stft import Signal
 from rtbss.plugins.bleed.framing import Flags, Floats
 
 _WORTH_A_RESTART_DB = 5.0
-_ONSETS_TO_BE_SURE = 300
+_ONSETS_TO_BE_SURE = 800
 
 
 @dataclass(frozen=True)

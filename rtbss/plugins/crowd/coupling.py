@@ -17,7 +17,7 @@ _REACH = 3.0  # bands
 _LOCAL_SHARE = 0.85
 _PRIOR_FLOOR = 0.02
 _INFERENCE_STEPS = 3
-_ALIGNMENT_STEPS = 10
+_PERMUTATION_STEPS = 10
 
 
 @lru_cache(maxsize=8)
@@ -51,7 +51,7 @@ def coupled_masks(points: Floats, precisions: Floats) -> Floats:
     return masks
 
 
-def alignment(masks: Floats) -> NDArray[np.intp]:
+def solve_permutation(masks: Floats) -> NDArray[np.intp]:
     """For each talker and bin, which of that bin's masks is the talker's: (talkers, bins).
 
     After Sawada, Araki and Makino, "Underdetermined convolutive blind source separation via frequency
@@ -59,12 +59,12 @@ def alignment(masks: Floats) -> NDArray[np.intp]:
     """
     frames, talkers, bins = masks.shape
     bands = bins // BAND
-    courses = _standardised(np.ascontiguousarray(masks.T)).reshape(bands, BAND * talkers, frames)
+    courses = _standardise(np.ascontiguousarray(masks.T)).reshape(bands, BAND * talkers, frames)
     order = np.tile(np.arange(talkers), (bins, 1))
-    for _ in range(_ALIGNMENT_STEPS):
+    for _ in range(_PERMUTATION_STEPS):
         chosen = np.eye(talkers, dtype=np.float32)[order.reshape(bands, BAND, talkers).swapaxes(1, 2)]
         sums = (chosen.reshape(bands, talkers, -1) @ courses).reshape(bands, -1)
-        centroids = _standardised((_influence(bands).T @ sums).reshape(bands, talkers, frames))
+        centroids = _standardise((_influence(bands).T @ sums).reshape(bands, talkers, frames))
         likeness = (courses @ centroids.swapaxes(1, 2)).reshape(bins, talkers, talkers).swapaxes(1, 2)
         previous = order.copy()
         for doubtful in np.flatnonzero((likeness.argmax(axis=2) != order).any(axis=1)):
@@ -77,13 +77,13 @@ def alignment(masks: Floats) -> NDArray[np.intp]:
 def correlations(masks: Floats, others: Floats) -> Floats:
     """Between each talker of `masks` and each of `others`, over the speech bands."""
     first, second = (
-        _standardised(m[:, :, : SPEECH_BANDS * BAND].swapaxes(0, 1).reshape(m.shape[1], -1))
+        _standardise(m[:, :, : SPEECH_BANDS * BAND].swapaxes(0, 1).reshape(m.shape[1], -1))
         for m in (masks, others)
     )
     return first @ second.T
 
 
-def _standardised(courses: Floats) -> Floats:
+def _standardise(courses: Floats) -> Floats:
     centred = courses - courses.mean(axis=-1, keepdims=True)
     centred /= np.sqrt(np.einsum("...t,...t->...", centred, centred))[..., None] + 1e-6
     return centred

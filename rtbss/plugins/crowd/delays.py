@@ -1,4 +1,4 @@
-"""Delays between the first microphone and the others: a first guess at the talkers, and a picture of them."""
+"""Delays from the reference microphone to the others: a first guess at the talkers, and their picture."""
 
 from math import isqrt
 
@@ -8,7 +8,7 @@ from scipy import fft
 
 from rtbss.dsp.spatial_mixture import Floats, pairs
 
-_LONGEST = 0.006  # seconds: microphones 2 m apart
+_MAX_DELAY = 0.006  # seconds: microphones 2 m apart
 _STEPS = 8192  # per frame length: 14 microseconds each
 _SHARPNESS = 3.0
 
@@ -23,7 +23,7 @@ def _phases(packed: Floats) -> NDArray:
 
 def _responses(phases: NDArray, frame_seconds: float) -> tuple[NDArray[np.intp], Floats]:
     """The lags in steps, and the phase-transform correlation at each, up to 1, in place of the bins."""
-    reach = round(_LONGEST / frame_seconds * _STEPS)
+    reach = round(_MAX_DELAY / frame_seconds * _STEPS)
     lags = np.arange(-reach, reach + 1)
     return lags, fft.irfft(phases, _STEPS)[..., -lags] * (_STEPS / 2 / phases.shape[-1])
 

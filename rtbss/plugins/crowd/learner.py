@@ -14,8 +14,8 @@ from rtbss.plugins.crowd.memory import Memory
 _EM_STEPS = 3
 _ROUNDS_TO_MATURE = 4
 _FILE_ROUNDS = 6
-_FEWEST_FRAMES = 8
-_MARGIN = 5e-4  # of mean log density
+_MIN_FRAMES = 8
+MARGIN = 5e-4  # of mean log density
 
 
 @dataclass(frozen=True)
@@ -31,11 +31,11 @@ class Model:
     convergence: Floats
 
 
-def improved(points: Floats, precisions: Floats, rounds: int = 1) -> Fit:
+def improve(points: Floats, precisions: Floats, rounds: int = 1) -> Fit:
     """Each round puts the talkers of every bin in one order, then takes a few steps of EM."""
     for _ in range(rounds):
         masks = coupling.lone_masks(points, precisions)
-        order = coupling.alignment(masks)
+        order = coupling.solve_permutation(masks)
         moved = np.flatnonzero((order != np.arange(len(order))[:, None]).any(axis=0))
         precisions = precisions.copy()
         for array in (precisions.swapaxes(0, 1), masks):
@@ -46,33 +46,43 @@ def improved(points: Floats, precisions: Floats, rounds: int = 1) -> Fit:
     return Fit(precisions, masks, float(np.log(density).mean()))
 
 
+def guess_model(
+    points: Floats, talkers: int, frame_seconds: float, random: np.random.Generator, part: float = 1.0
+) -> Floats:
+    """From the delays in a random `part` of the frames."""
+    points = points[random.permutation(len(points))[: int(np.ceil(part * len(points)))]]
+    masks = guess_masks(points, talkers, frame_seconds)
+    # Talkers with the same delays, as in a panned mix, would start alike and stay alike.
+    masks *= random.uniform(0.5, 1, (len(points), talkers, 1)).astype(np.float32)
+    return from_masks(points, masks)
+
+
 class CrowdLearner:
     """EM cannot leave a bad start, so a challenger keeps starting afresh. It takes over if it is better."""
 
     def __init__(self, channels: int, talkers: int, bins: int, frame_seconds: float, capacity: int) -> None:
         """`capacity` is how many recent frames count."""
         self._talkers = talkers
-        self._frame_seconds = frame_seconds
         self._capacity = capacity
         self._memory = Memory(channels, bins, capacity)
-        self._random = np.random.default_rng(0)
+        self._guessing = talkers, frame_seconds, np.random.default_rng(0)
         self._fit: Fit | None = None
         self._challenger: Floats | None = None
         self._challenger_rounds = 0
 
     def update(self, spectra: Spectra) -> Model | None:
         """Learn from more frames, (channels, frames, bins). None if they teach nothing."""
-        heard = self._memory.add(spectra, self._fit.masks if self._fit else None)
+        has_sound = self._memory.add(spectra, self._fit.masks if self._fit else None)
         points = self._memory.points
-        if not heard or (self._fit is None and len(points) < _FEWEST_FRAMES):
+        if not has_sound or (self._fit is None and len(points) < _MIN_FRAMES):
             return None
         if self._fit is None:
-            self._fit = improved(points, self._start(points), _ROUNDS_TO_MATURE)
+            self._fit = improve(points, guess_model(points, *self._guessing), _ROUNDS_TO_MATURE)
             return Model(self._fit.precisions, np.zeros(self._talkers, np.float32))
         before = self._fit.precisions
-        fit = improved(points, before)
+        fit = improve(points, before)
         rival = self._mature_challenger(points)
-        if rival is not None and rival.likelihood > fit.likelihood + _MARGIN:
+        if rival is not None and rival.likelihood > fit.likelihood + MARGIN:
             order = linear_sum_assignment(coupling.correlations(fit.masks, rival.masks), maximize=True)[1]
             fit = Fit(rival.precisions[order], rival.masks[:, order], rival.likelihood)
         self._fit = fit
@@ -86,24 +96,18 @@ class CrowdLearner:
         if not self._memory.add(spectra, None):
             return None
         points = self._memory.points
-        fits = (improved(points, self._start(points, part), _FILE_ROUNDS) for part in (1.0, 0.5))
+        fits = (
+            improve(points, guess_model(points, *self._guessing, part), _FILE_ROUNDS) for part in (1.0, 0.5)
+        )
         return max(fits, key=lambda fit: fit.likelihood).precisions
 
     def _mature_challenger(self, points: Floats) -> Fit | None:
-        """Give the challenger a lesson's worth of work: more rounds while there are few frames."""
+        """Give the challenger an update's worth of work: more rounds while there are few frames."""
         if self._challenger is None:
-            self._challenger, self._challenger_rounds = self._start(points, 0.5), 0
+            self._challenger, self._challenger_rounds = guess_model(points, *self._guessing, 0.5), 0
         rounds = min(max(self._capacity // len(points), 1), _ROUNDS_TO_MATURE)
-        fit = improved(points, self._challenger, rounds)
+        fit = improve(points, self._challenger, rounds)
         self._challenger_rounds += rounds
         mature = self._challenger_rounds >= _ROUNDS_TO_MATURE
         self._challenger = None if mature else fit.precisions
         return fit if mature else None
-
-    def _start(self, points: Floats, part: float = 1.0) -> Floats:
-        """A model from the delays in a random `part` of the frames."""
-        points = points[self._random.permutation(len(points))[: int(np.ceil(part * len(points)))]]
-        masks = guess_masks(points, self._talkers, self._frame_seconds)
-        # Talkers with the same delays, as in a panned mix, would start alike and stay alike.
-        masks *= self._random.uniform(0.5, 1, (len(points), self._talkers, 1)).astype(np.float32)
-        return from_masks(points, masks)

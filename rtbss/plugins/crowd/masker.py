@@ -1,7 +1,8 @@
-"""Shares the first microphone out among the talkers."""
+"""Shares the reference microphone out among the talkers."""
 
 import numpy as np
 
+from rtbss.dsp.peak_guard import PeakGuard
 from rtbss.dsp.spatial_mixture import Floats, observe
 from rtbss.dsp.stft import Analyser, Signal, Synthesiser
 from rtbss.plugins.crowd.coupling import coupled_masks
@@ -12,10 +13,12 @@ OVERLAP = 4
 class Masker:
     """Its outputs add up to the first channel, `OVERLAP - 1` hops late."""
 
-    def __init__(self, hop: int, channels: int, talkers: int) -> None:
+    def __init__(self, samplerate: int, hop: int, channels: int, talkers: int) -> None:
         self._talkers = talkers
         self._analyser = Analyser(OVERLAP * hop, hop, channels)
         self._synthesiser = Synthesiser(OVERLAP * hop, hop, talkers)
+        # A mask adds no power, but the parts of a clipped or square wave can peak far above their sum.
+        self._guard = PeakGuard(samplerate, hop, 2 * OVERLAP, talkers)
 
     def push(self, audio: Signal, precisions: Floats | None) -> Signal:
         """One or more whole hops, (frames, channels), to (frames, talkers). No model gives equal shares."""
@@ -29,4 +32,6 @@ class Masker:
             top = slice(modelled * 3 // 4, modelled)
             weights = np.abs(spectra[0, :, top, None]) + 1e-20
             masks[:, :, modelled:] = masks[:, :, top] @ (weights / weights.sum(axis=1, keepdims=True))
-        return np.concatenate([self._synthesiser.push(frame) for frame in masks * spectra[0, :, None]])
+        outputs = np.concatenate([self._synthesiser.push(frame) for frame in masks * spectra[0, :, None]])
+        self._guard.limit(outputs, np.abs(audio).max(axis=1, keepdims=True))
+        return outputs

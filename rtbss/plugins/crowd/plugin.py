@@ -9,22 +9,22 @@ from scipy.fft import next_fast_len
 from rtbss.dsp.activity import Activity
 from rtbss.dsp.pieces import aligned_pieces
 from rtbss.dsp.spatial_mixture import BAND
-from rtbss.dsp.stft import Analyser, whole_frames
+from rtbss.dsp.stft import Analyser
 from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
 from rtbss.plugins.common import FREEZE, RELEARN, check_channels, check_sources
 from rtbss.plugins.crowd.delays import delay_curves
 from rtbss.plugins.crowd.learner import CrowdLearner, Model
 from rtbss.plugins.crowd.masker import OVERLAP, Masker
+from rtbss.plugins.crowd.sampling import sample_frames
 
 MAX_CHANNELS = MAX_SOURCES = 8
 _HOP_SECONDS = 0.028  # longer frames separate better; these leave a device 15 ms of a 130 ms delay
-_MOST_BINS = 56 * BAND  # 8 kHz
-_LESSON_HOPS = 36
+_MAX_BINS = 56 * BAND  # 8 kHz
+_UPDATE_HOPS = 36
 _FILE_FRAMES = 600
 _HOPS_PER_READ = 32
-_LESSON_SECONDS_PER_TERM = (
-    1e-5  # a term is one frame of one talker, for one entry of a matrix or its overhead
-)
+# A term is one frame of one talker, for one entry of a matrix or its overhead.
+_UPDATE_SECONDS_PER_TERM = 1e-5
 
 
 class Crowd(Plugin):
@@ -44,13 +44,13 @@ class Crowd(Plugin):
         self.hop = next_fast_len(round(_HOP_SECONDS * setup.samplerate))
         self._size = OVERLAP * self.hop
         self._frame_seconds = self._size / setup.samplerate
-        self._bins = min(self._size // 2 // BAND * BAND, _MOST_BINS)
+        self._bins = min(self._size // 2 // BAND * BAND, _MAX_BINS)
         self.latency = self._size - self.hop
         capacity = round(2 * params["memory"] / self._frame_seconds)
         terms = capacity * self.outputs * (setup.channels**2 + 12)
-        self.learn_delay = round(_LESSON_SECONDS_PER_TERM * terms * setup.samplerate)
-        self.learn_interval = max(_LESSON_HOPS * self.hop, 3 * self.learn_delay)
-        self._masker = Masker(self.hop, setup.channels, self.outputs)
+        self.learn_delay = round(_UPDATE_SECONDS_PER_TERM * terms * setup.samplerate)
+        self.learn_interval = max(_UPDATE_HOPS * self.hop, 3 * self.learn_delay)
+        self._masker = Masker(setup.samplerate, self.hop, setup.channels, self.outputs)
         self._model: Model | None = None
         self._activity = Activity(self.outputs, setup.samplerate)
         self._learned_readings = [Reading("convergence", "per-output", np.zeros(self.outputs))]
@@ -86,19 +86,11 @@ class Crowd(Plugin):
         return [Reading("activity", "per-output", self._activity.levels()), *self._learned_readings]
 
     def render(self, recording: Recording) -> Iterator[Audio]:
-        size, length = self._size, len(recording)
-        stride = max(size // 2, length // (8 * _FILE_FRAMES))
-        group = -(-length // (stride * _FILE_FRAMES))
-        # A long recording is thinned evenly, to the loudest frame of each stretch, so as to skip pauses.
-        chosen = []
-        for first in range(0, length - size + 1, stride * group):
-            starts = range(first, min(first + stride * group, length - size + 1), stride)
-            frame = max((recording[s : s + size] for s in starts), key=lambda audio: np.abs(audio).sum())
-            chosen.append(whole_frames(frame, size, size)[:, :, : self._bins].copy())
-        precisions = self._new_learner(_FILE_FRAMES).fit_once(np.hstack(chosen)) if chosen else None
+        spectra = sample_frames(recording, self._size, self._size // 2, _FILE_FRAMES, self._bins)
+        precisions = self._new_learner(_FILE_FRAMES).fit_once(spectra)
         return aligned_pieces(
             recording.__getitem__,
-            length,
+            len(recording),
             lambda audio: self._masker.push(audio, precisions),
             _HOPS_PER_READ * self.hop,
             self.latency,

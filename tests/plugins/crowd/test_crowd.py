@@ -9,6 +9,7 @@ import rtbss
 from benchmarks.crowd import gain, recorded
 from benchmarks.running import live
 from benchmarks.scores import matching
+from tests.rigs import abrupt_changes, burst
 
 RATE = 8000
 DELAYS = (-4, 1, 5)
@@ -112,6 +113,16 @@ def test_awkward_signals_give_bounded_output(name, gains):
     signal = AWKWARD[name][:, : len(gains)] * gains
     for outputs in (rtbss.separate(signal, RATE, "crowd", 3), live(signal, RATE, preset="crowd", sources=3)):
         assert np.abs(outputs).max() <= 2 * np.abs(signal).max()
+
+
+def test_it_never_bursts():
+    mixture = heard(synthetic_voices(4)).sum(axis=0)
+    for name, audio in (abrupt_changes(mixture, RATE) | {"clipped flat": np.sign(mixture)}).items():
+        for outputs in (
+            rtbss.separate(audio, RATE, "crowd", 3),
+            live(audio, RATE, preset="crowd", sources=3),
+        ):
+            assert burst(audio, outputs, RATE) < 2, name
 
 
 @pytest.mark.parametrize("rate", [4000, 16_000, 44_100, 48_000])

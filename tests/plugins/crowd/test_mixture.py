@@ -26,13 +26,15 @@ def test_the_packed_arithmetic_gives_the_density_of_the_paper(channels):
     np.testing.assert_allclose(masks, joint / joint.sum(axis=1, keepdims=True), atol=1e-3)
 
 
-def test_alignment_undoes_shuffled_bins():
+def test_the_permutation_solver_undoes_shuffled_bins():
     rng = np.random.default_rng(0)
     masks = rng.random((80, 3, 1), np.float32) + rng.random((80, 3, 8 * BAND), np.float32)
     shuffled = masks.copy()
     for index in np.flatnonzero(rng.random(8 * BAND) < 0.6):
         shuffled[:, :, index] = masks[:, rng.permutation(3), index]
-    np.testing.assert_array_equal(np.take_along_axis(shuffled, coupling.alignment(shuffled)[None], 1), masks)
+    np.testing.assert_array_equal(
+        np.take_along_axis(shuffled, coupling.solve_permutation(shuffled)[None], 1), masks
+    )
 
 
 def test_the_memory_is_bounded_and_ignores_background():
