@@ -18,6 +18,7 @@ _SPAN_SECONDS = 0.128
 _TOP_HERTZ = 4000.0  # above this, a head that moves leaves little to predict
 _MAX_PATHS = 16 * 15  # with more, the top comes down, so that the cost stops growing
 _PRIOR_POWER = 0.02  # of a whole path
+_STRONG_LEVEL = np.float32(0.02)  # a weaker path has its prior and its limits scaled down
 _PRIOR_DECAY_SECONDS = 0.05
 _DRIFT_SECONDS = 8.0  # of a source's sound, in which its paths may change entirely
 _ERROR_SECONDS = 0.022
@@ -53,7 +54,7 @@ def _remember(errors: NDArray, gains: NDArray, history: NDArray, newest: int) ->
 
 
 @kernel(
-    "void(f4[:, :, :, :, ::1], f4[:, :, :, ::1], f4[:, :, :, ::1], b1[:, ::1], i8, f4[:, :, ::1],"
+    "void(f4[:, :, :, :, ::1], f4[:, :, :, ::1], f4[:, :, :, ::1], f4[:, ::1], i8, f4[:, :, ::1],"
     "f4[:, ::1], f4[::1], f4[::1])"
 )
 def _adapt(
@@ -67,7 +68,7 @@ def _adapt(
     drifts: NDArray,
     prior: NDArray,
 ) -> None:
-    """`innovation` comes as the power of the observation noise, and is overwritten."""
+    """`paths` are levels, or 0. `innovation` comes as the power of the observation noise, and is overwritten."""
     channels, _, taps, _, bins = filters.shape
     real, imag = np.empty(bins, np.float32), np.empty(bins, np.float32)
     for m in range(channels):
@@ -85,16 +86,17 @@ def _adapt(
             if paths[m, k]:
                 for tap in range(taps):
                     h, p, s = filters[m, k, tap], variances[m, k, tap], history[k, (newest + tap) % taps]
-                    drift, ceiling = drifts[k], prior[tap]
+                    faintness = min(paths[m, k] / _STRONG_LEVEL, np.float32(1))
+                    drift, ceiling, largest = drifts[k], faintness * prior[tap], faintness * _MAX_TAP_POWER
                     for f in range(bins):
                         h[0, f] += p[f] * (real[f] * s[0, f] + imag[f] * s[1, f])
                         h[1, f] += p[f] * (imag[f] * s[0, f] - real[f] * s[1, f])
                     for f in range(bins):
                         learned = _NOVELTY * p[f] * (s[0, f] * s[0, f] + s[1, f] * s[1, f]) * scale[f]
                         power = h[0, f] * h[0, f] + h[1, f] * h[1, f] + np.float32(0.01) * ceiling
-                        limit = ceiling + min(power, _MAX_VARIANCE)
+                        limit = ceiling + min(power, faintness * _MAX_VARIANCE)
                         p[f] = min(p[f] - p[f] * learned + drift * power, limit)
-                        shrink = _MAX_TAP_POWER / max(power, _MAX_TAP_POWER)
+                        shrink = largest / max(power, largest)
                         h[0, f] *= shrink
                         h[1, f] *= shrink
 
@@ -142,12 +144,12 @@ class Canceller:
         _remember(errors, gains, self._history, self._newest)
         self._silent_frames = np.where(presence > 0, 0, self._silent_frames + 1)
 
-    def adapt(self, errors: Floats, powers: Floats, presence: Floats, links: Flags) -> None:
-        """Learn from what was left of this frame: `errors`, and their `powers`, (channels, bins)."""
+    def adapt(self, errors: Floats, powers: Floats, presence: Floats, levels: Floats) -> None:
+        """Learn from the `errors` left of this frame. `levels` are as in `LeakLevels`, and 0 for no path."""
         powers = powers[:, : self.bins]
         self._error_power += self._error_speed * (powers - self._error_power)
         noise = np.maximum(self._error_power, powers) * (1 + _OVERLAP_CAUTION * presence[:, None])
-        paths, drifts = links & (self._silent_frames < self._taps), self._drift * presence
+        paths, drifts = levels * (self._silent_frames < self._taps), self._drift * presence
         _adapt(
             self.filters,
             self.variances,

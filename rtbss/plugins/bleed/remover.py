@@ -9,6 +9,7 @@ from rtbss.dsp.stft import Analyser, Signal, Spectra, Synthesiser
 from rtbss.plugins.bleed.background import Background
 from rtbss.plugins.bleed.canceller import Canceller
 from rtbss.plugins.bleed.framing import OVERLAP, TINY, Floats, Framing
+from rtbss.plugins.bleed.leak_levels import LeakLevels
 from rtbss.plugins.bleed.links import Links
 from rtbss.plugins.bleed.residual import Residual
 from rtbss.plugins.bleed.suppressor import MAX_CELL_GAIN, Suppressor
@@ -82,6 +83,7 @@ class Remover:
         """Forget the paths. `trims`, (channels,), even out the gains, and are undone on output."""
         self.trims = trims
         self._background = Background(self.framing, len(trims))
+        self._leaks = LeakLevels(self.framing, len(trims))
         self.canceller = Canceller(self.framing, len(trims))
         self.residual = Residual(self.framing, len(trims))
 
@@ -104,6 +106,7 @@ class Remover:
         noise = self._background.push(heard)
         if adapt:
             self.links.push(errors, heard, noise)
+            self._leaks.push(heard, noise)
         links = self.links.found & ~self.twins
         canceller.subtract_past(errors, links)
         leak = tail = residual.of_past(links)
@@ -116,8 +119,9 @@ class Remover:
         canceller.finish(errors, gains, suppressor.presence)
         if adapt:
             links &= (heard.max(axis=1) > 2 * TINY)[:, None]  # a muted microphone says nothing of its paths
-            canceller.adapt(errors, powers, suppressor.presence, links)
-            residual.adapt(suppressor.source_powers, powers, leak + noise, suppressor.presence, links)
+            levels = self._leaks.levels * links
+            canceller.adapt(errors, powers, suppressor.presence, levels)
+            residual.adapt(suppressor.source_powers, powers, leak + noise, suppressor.presence, levels)
         residual.finish(suppressor.source_powers)
         suppressor.finish()
         _make_audible(gains, powers, leak, noise, heard)

@@ -12,13 +12,15 @@ from numpy.typing import NDArray
 from rtbss.dsp.compiled import kernel
 from rtbss.plugins.bleed.framing import TINY, Flags, Floats, Framing
 
-MIN_WEIGHT, MAX_WEIGHT = np.float32(1e-6), np.float32(2)
+_MIN_WEIGHT, _MAX_WEIGHT = np.float32(1e-6), np.float32(2)
 _PRESENT, _TAIL = 0, 1
 _FIRST_WEIGHTS = (0.05, 0.1)
 _TAIL_SECONDS = 0.0625
 # Evidence is counted in frames that a term explains alone. A step is the gradient over the evidence so far.
 _FIRST_EVIDENCE, _MAX_EVIDENCE = 10.0, np.float32(100)
 _FIRST_PATH_EVIDENCE, _MAX_PATH_EVIDENCE = 5.0, np.float32(200)
+# Times the square of the evidence, this is how far a weight may pass its path's level: 5 times at first.
+_ALLOWANCE = np.float32(5 / _FIRST_EVIDENCE**2)
 _MAX_RATIO = np.float32(10)  # of a cell's power to its prediction, so that no single cell counts for much
 _ODDS_WHEN_ABSENT, _ODDS_WHEN_PRESENT = np.float32(0.001), np.float32(0.5)
 
@@ -34,7 +36,7 @@ def _add(weights: NDArray, powers: NDArray, paths: NDArray, out: NDArray) -> Non
 
 
 @kernel(
-    "void(f4[:, :, ::1], f4[:, :, ::1], f4[:, ::1], f4[:, ::1], b1[:, ::1], f4[:, ::1], f4[:, ::1], f4[::1])"
+    "void(f4[:, :, ::1], f4[:, :, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[::1])"
 )
 def _adapt(
     weights: NDArray,
@@ -73,8 +75,10 @@ def _adapt(
                 count = np.float32(bins)
                 path_evidence[m, k] += total / count * (one - path_evidence[m, k] / _MAX_PATH_EVIDENCE)
                 step = one + gradient / count / path_evidence[m, k]
+                allowance = _ALLOWANCE * paths[m, k]
                 for f in range(bins):
-                    weight[f] = min(max(weight[f] * step, MIN_WEIGHT), MAX_WEIGHT)
+                    largest = min(allowance * seen[f] * seen[f], _MAX_WEIGHT)
+                    weight[f] = min(max(weight[f] * step, _MIN_WEIGHT), largest)
 
 
 class Residual:
@@ -105,11 +109,11 @@ class Residual:
         return out
 
     def adapt(
-        self, sources: Floats, observed: Floats, expected: Floats, presence: Floats, links: Flags
+        self, sources: Floats, observed: Floats, expected: Floats, presence: Floats, levels: Floats
     ) -> None:
-        """`expected` is the prediction with the noise added."""
+        """`expected` is the prediction with the noise added. `levels` are as for the canceller."""
         for term, powers in ((_PRESENT, sources), (_TAIL, self._tails)):
-            paths = links & (powers.max(axis=1) > 1e3 * TINY)
+            paths = levels * (powers.max(axis=1) > 1e3 * TINY)
             state = self.weights[term], self.evidence[term], self.path_evidence[term]
             _adapt(*state, powers, paths, observed, expected, presence)
 

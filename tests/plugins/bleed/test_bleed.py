@@ -66,6 +66,13 @@ def test_clean_tracks_come_out_unharmed(run):
 
 
 @both_ways
+def test_a_faint_leak_is_not_made_worse(run):
+    mixture, clean = podcast()
+    headsets = clean + 0.02 * (mixture - clean)
+    assert (plain_sdr(clean, run(headsets)) > np.maximum(plain_sdr(clean, headsets), 40)).all()
+
+
+@both_ways
 def test_clean_parts_of_one_piece_of_music_come_out_unharmed(run, corpus):
     parts = np.hstack([read(path, RATE)[: 8 * RATE] for path in sorted(corpus.glob("solos/*mix07*"))])
     assert plain_sdr(parts, run(parts)).min() > 40
