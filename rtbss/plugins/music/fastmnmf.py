@@ -24,17 +24,20 @@ _NOISE = 1e-4  # added to each whitened channel, so that one that is dead or a c
 _MIN_EIGENVALUE = 1e-7  # of a bin's power
 _CROSSTALK, _SPARE_WEIGHT = 0.03, 0.3  # the first g, for another source's component and for one of nobody's
 _SPATIAL_START_STEPS, _SPECTRAL_START_STEPS = 3, 15
+_INFERENCE_STEPS = 4
 _MIN_FACTOR = 1e-10
 
 
 @dataclass(frozen=True)
-class SpatialModel:
+class Model:
     demixing: Spectra
     """(bins, components, channels)"""
     mixing: Spectra
     """(bins, components): each component's gain at the reference microphone."""
     weights: Floats
     """g, (sources, components)."""
+    bases: Floats
+    """W, (sources, bins, rank)."""
 
 
 def count_components(channels: int, sources: int) -> int:
@@ -77,7 +80,7 @@ class Observations:
         return np.maximum(powers, _MIN_FACTOR, out=powers)
 
 
-def fit(observations: Observations, masks: Floats, steps: int, random: np.random.Generator) -> SpatialModel:
+def fit(observations: Observations, masks: Floats, steps: int, random: np.random.Generator) -> Model:
     """Start from `masks`, (bins, sources, frames). From a random start it ends far from the best model."""
     sources, components = masks.shape[1], observations.components
     weights = np.full((sources, components), _SPARE_WEIGHT, np.float32)
@@ -104,11 +107,29 @@ def fit(observations: Observations, masks: Floats, steps: int, random: np.random
         _scale(weights, above.sum(axis=0), below.sum(axis=0))
         _steer(demixing, observations.covariances(precisions))
     mixing = (observations.colouring[:, :1] @ np.linalg.inv(demixing))[:, 0]
-    return SpatialModel(
+    return Model(
         (demixing @ observations.whitening).astype(np.complex64),
         mixing.astype(np.complex64),
         weights / weights.sum(axis=1, keepdims=True),
+        bases / bases.mean(axis=1, keepdims=True),
     )
+
+
+def infer_variances(powers: Floats, model: Model) -> Floats:
+    """v, (bins, sources, frames), for other frames, from their components' `powers`, whose mean is 1."""
+    weights, bases = model.weights, model.bases
+    sources, _, rank = bases.shape
+    activations = np.full((sources, rank, powers.shape[2]), 1 / rank, np.float32)
+    for _ in range(_INFERENCE_STEPS):
+        precisions = _precisions(weights, (bases @ activations).swapaxes(0, 1))
+        above, below = ((weights @ part).swapaxes(0, 1) for part in (powers * precisions**2, precisions))
+        activations *= (bases.swapaxes(1, 2) @ above) / (bases.swapaxes(1, 2) @ below)
+        activations += _MIN_FACTOR
+    # One step for each cell alone lets through a note that the bases lack.
+    variances = (bases @ activations).swapaxes(0, 1) + np.float32(_NOISE)
+    precisions = _precisions(weights, variances)
+    _scale(variances, weights @ (powers * precisions**2), weights @ precisions)
+    return variances
 
 
 def _adjoint(matrices: NDArray) -> NDArray:

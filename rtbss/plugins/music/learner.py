@@ -10,7 +10,7 @@ from rtbss.dsp.spatial_mixture import Floats, from_masks, observe
 from rtbss.dsp.stft import Spectra
 from rtbss.plugins.crowd import coupling
 from rtbss.plugins.crowd.learner import MARGIN, guess_model, improve
-from rtbss.plugins.music.fastmnmf import Observations, SpatialModel, count_components, fit
+from rtbss.plugins.music.fastmnmf import Observations, Model, count_components, fit
 from rtbss.plugins.music.wiener import separate_cells
 
 _MIN_FRAMES = 12
@@ -27,7 +27,7 @@ class MusicLearner:
         """`capacity` is how many frames are remembered."""
         self._sources, self._frame_seconds, self._capacity = sources, frame_seconds, capacity
         self._random = np.random.default_rng(0)
-        self._model: SpatialModel | None = None
+        self._model: Model | None = None
         self._memory: list[Spectra] = []
         self._claims = np.zeros(0)
         self._updates = 0
@@ -37,7 +37,7 @@ class MusicLearner:
         """How many are remembered now."""
         return len(self._claims)
 
-    def fit_once(self, spectra: Spectra) -> SpatialModel | None:
+    def fit_once(self, spectra: Spectra) -> Model | None:
         """The model of all these frames. None if too few have sound."""
         spectra = np.ascontiguousarray(spectra[:, :, _has_sound(spectra)])
         if spectra.shape[2] < _MIN_FRAMES:
@@ -51,7 +51,7 @@ class MusicLearner:
             )
         return model
 
-    def update(self, new: Spectra) -> SpatialModel | None:
+    def update(self, new: Spectra) -> Model | None:
         """Learn from more frames. None if they teach nothing."""
         spectra = np.concatenate([*self._memory, new], axis=2)
         kept = _has_sound(spectra)

@@ -13,7 +13,7 @@ from rtbss.dsp.stft import Analyser
 from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
 from rtbss.plugins.common import FREEZE, RELEARN, check_channels, check_sources
 from rtbss.plugins.crowd.sampling import sample_frames
-from rtbss.plugins.music.fastmnmf import SpatialModel, count_components
+from rtbss.plugins.music.fastmnmf import Model, count_components
 from rtbss.plugins.music.learner import MusicLearner
 from rtbss.plugins.music.wiener import OVERLAP, WienerFilter
 
@@ -21,6 +21,7 @@ MAX_CHANNELS, MAX_SOURCES = 16, 6
 _LIVE_HOP_SECONDS, _FILE_HOP_SECONDS = 0.047, 0.064
 _TOP_HERTZ = 8000
 _FILE_FRAMES = 480
+_MIN_HOPS_TO_DOUBLE = 140
 _HOPS_PER_READ = 16
 _FIRST_UPDATE_SECONDS, _UPDATE_SECONDS = 1.5, 4.0
 # A term is one frame, for one entry of a matrix or its overhead.
@@ -46,7 +47,7 @@ class Music(Plugin):
         self._capacity = round(params["memory"] * setup.samplerate / (2 * self.hop))
         self._schedule(0)
         self._filter = WienerFilter(setup.samplerate, self.hop, setup.channels, self.outputs)
-        self._model: SpatialModel | None = None
+        self._model: Model | None = None
         self._activity = Activity(self.outputs, setup.samplerate)
         self._analyser = Analyser(OVERLAP * self.hop, 2 * self.hop, setup.channels)
         self._learner = self._new_learner(self.hop)
@@ -72,7 +73,7 @@ class Music(Plugin):
         self._activity.hear(outputs)
         return outputs
 
-    def learn(self, audio: Audio) -> tuple[SpatialModel, int] | None:
+    def learn(self, audio: Audio) -> tuple[Model, int] | None:
         params = self.params
         if params["relearn"] != self._restarts:
             self._restarts, self._learner = params["relearn"], self._new_learner(self.hop)
@@ -80,7 +81,7 @@ class Music(Plugin):
         model = None if params["freeze"] else self._learner.update(spectra)
         return None if model is None else (model, self._learner.frames)
 
-    def adopt(self, model: tuple[SpatialModel, int]) -> None:
+    def adopt(self, model: tuple[Model, int]) -> None:
         self._model, frames = model
         self._schedule(frames)
 
@@ -97,8 +98,11 @@ class Music(Plugin):
 
     def render(self, recording: Recording) -> Iterator[Audio]:
         """With longer frames, and one model for the whole recording."""
-        hop = next_fast_len(round(_FILE_HOP_SECONDS * self.setup.samplerate))
-        spectra = sample_frames(recording, OVERLAP * hop, hop, _FILE_FRAMES, self._bins(hop))
+        hop, count = next_fast_len(round(_FILE_HOP_SECONDS * self.setup.samplerate)), _FILE_FRAMES
+        # With no microphone to spare for the reverberation, more of it must fit into a frame.
+        if self.setup.channels <= self.outputs and len(recording) >= _MIN_HOPS_TO_DOUBLE * hop:
+            hop, count = 2 * hop, 2 * count // 3
+        spectra = sample_frames(recording, OVERLAP * hop, hop, count, self._bins(hop))
         model = self._new_learner(hop).fit_once(spectra.transpose(2, 0, 1))
         self._was_too_short = model is None
         wiener = WienerFilter(self.setup.samplerate, hop, self.setup.channels, self.outputs)

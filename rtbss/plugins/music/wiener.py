@@ -1,22 +1,18 @@
-"""Applies a spatial model: a multichannel Wiener filter whose variances come from each cell itself.
-
-The notes that the model was fitted to play no part, so it holds for any music from the same places.
-"""
+"""Applies a model to any frames, as a multichannel Wiener filter."""
 
 import numpy as np
 
 from rtbss.dsp.peak_guard import PeakGuard
 from rtbss.dsp.spatial_mixture import Floats
 from rtbss.dsp.stft import Analyser, Signal, Spectra, Synthesiser
-from rtbss.plugins.music.fastmnmf import SpatialModel
+from rtbss.plugins.music.fastmnmf import Model, infer_variances
 
 OVERLAP = 4
-_VARIANCE_STEPS = 2
 _MAX_DEVIATION = 2.0  # times the microphones' mean power in the cell
 _TINY = np.float32(1e-12)
 
 
-def separate_cells(spectra: Spectra, model: SpatialModel) -> tuple[Spectra, Floats]:
+def separate_cells(spectra: Spectra, model: Model) -> tuple[Spectra, Floats]:
     """(bins, channels, frames) to each source at the reference microphone, and its share of the power there.
 
     Both are (bins, sources, frames). The sources add up to the reference microphone.
@@ -24,12 +20,9 @@ def separate_cells(spectra: Spectra, model: SpatialModel) -> tuple[Spectra, Floa
     levels = np.abs(spectra).max(axis=1, keepdims=True) + np.float32(1e-30)
     spectra = spectra * (1 / levels)
     components, weights = model.demixing @ spectra, model.weights
-    sizes = np.abs(components)
-    powers = np.square(sizes / (sizes.max(axis=1, keepdims=True) + np.float32(1e-30))) + np.float32(1e-9)
-    variances = weights @ powers
-    for _ in range(_VARIANCE_STEPS):  # towards the most likely ones
-        precisions = 1 / (weights.T @ variances)
-        variances *= (weights @ (powers * precisions**2)) / (weights @ precisions)
+    sizes = np.abs(components) * levels.astype(float)
+    powers = np.square(sizes, out=sizes) + 1e-60
+    variances = infer_variances((powers / powers.mean(axis=(0, 1)) + _TINY).astype(np.float32), model)
     shared = model.mixing[:, :, None] * components / (weights.T @ variances)
     sources = variances * (weights.astype(np.complex64) @ shared)
     masks = _powers(sources) + _TINY
@@ -55,7 +48,7 @@ class WienerFilter:
         self._synthesiser = Synthesiser(OVERLAP * hop, hop, sources)
         self._guard = PeakGuard(samplerate, hop, 2 * OVERLAP, sources)
 
-    def push(self, audio: Signal, model: SpatialModel | None) -> Signal:
+    def push(self, audio: Signal, model: Model | None) -> Signal:
         """One or more whole hops, (frames, channels), to (frames, sources). No model gives equal shares."""
         spectra = self._analyser.push(audio)
         sources = np.repeat(spectra[0, :, None] / self._sources, self._sources, axis=1)

@@ -53,7 +53,9 @@ both_ways = pytest.mark.parametrize("run", [streamed, whole])
 def test_each_output_is_an_instrument_as_the_reference_microphone_hears_it(run, channels):
     mixture, images = duet(10, channels, (-1, 1))
     outputs, end = run(mixture), slice(6 * RATE, None)
-    assert plain_sdr(images[end], outputs[end][:, matching(images, outputs)]).min() > (10 if channels == 2 else 15)
+    assert plain_sdr(images[end], outputs[end][:, matching(images, outputs)]).min() > (
+        10 if channels == 2 else 15
+    )
     np.testing.assert_allclose(outputs.sum(axis=1), mixture[:, 0], atol=1e-5)
 
 
