@@ -4,12 +4,16 @@ A source is louder at its own microphone than at the others. Gains hide that, bu
 contrast of two channels: the mean of the leads that each has over the other while its own source sounds.
 """
 
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import next_fast_len
 
+from rtbss.dsp.alignment.correlation import Segment, Sliceable, segment_frames
+from rtbss.dsp.panning import is_panned
 from rtbss.dsp.stft import Analyser, Signal
 
 Decibels = NDArray[np.float32]
@@ -25,6 +29,8 @@ _OWN_LEAD_DB = 5.0
 _TWIN_DB = 3.0
 _SAFE_LEAD_DB = 10.0
 _CLOSE_CONTRAST_DB = 7.0  # a dummy head's ears reach 6
+_PANNED_CONTRAST_DB = 16.0  # under which a mix from a desk is better unmixed than cleaned
+_EXCERPTS, _EXCERPT_SECONDS = 50, 2
 
 
 @dataclass(frozen=True)
@@ -42,11 +48,6 @@ class Proximity:
         """That of the two owners who are hardest to tell apart, in dB. It is 0 with fewer than two."""
         both = np.outer(self.owners, self.owners) & ~np.eye(len(self.owners), dtype=bool)
         return float((self.leads + self.leads.T)[both].min() / 2) if both.any() else 0.0
-
-    def are_close_microphones(self) -> bool:
-        """Whether sources have a microphone each, and the channels are not mainly an array."""
-        spare_twins = self.twins.any(axis=0) & ~self.owners
-        return self.contrast() > _CLOSE_CONTRAST_DB and bool(spare_twins.sum() < self.owners.sum())
 
     def trims(self) -> Decibels:
         """Small gains, (channels,), after which each owner's source is clearly loudest in its own channel."""
@@ -75,19 +76,19 @@ class OnsetLevels:
         self._before = np.full((2, len(self._edges) - 1, channels), np.inf, np.float32)
         self._levels = np.zeros((0, channels), np.float32)
         self._rising = np.zeros((0, channels), bool)
-
-    def __len__(self) -> int:
-        return len(self._levels)
+        self.count = 0
+        """Of all the onsets so far."""
 
     def push(self, audio: Signal, *, follows: bool = True) -> None:
         """Take (frames, channels). `follows` is false for an excerpt from somewhere else."""
-        powers = np.square(np.abs(self._analyser.push(audio)), dtype=float)
+        powers = np.square(np.abs(self._analyser.push(audio.clip(-1e6, 1e6))), dtype=float)
         bands = np.add.reduceat(powers, self._edges, axis=2)[:, :, :-1].transpose(1, 2, 0)
         levels = np.concatenate([self._before, 10 * np.log10(bands + 1e-20)], dtype=np.float32)
         self._before = levels[-2:]
         rising = levels[2:] > levels[:-2] + _ONSET_DB
         rising[: 0 if follows else 4] = False
         kept = rising.any(axis=2)
+        self.count += int(kept.sum())
         self._levels = np.concatenate([self._levels, levels[2:][kept]])[-_MAX_ONSETS:]
         self._rising = np.concatenate([self._rising, rising[kept]])[-_MAX_ONSETS:]
 
@@ -115,6 +116,41 @@ class OnsetLevels:
                 leads[k] = np.median(levels[own, k, None] - levels[own], axis=0).clip(None, _MAX_LEAD_DB)
         twins &= twins[owners].any(axis=0)  # channels that are both far from every source are no twins
         return Proximity(sounding, owners, twins & ~np.eye(channels, dtype=bool), leads)
+
+
+class CloseMicrophoneTest:
+    """Whether the sources have a microphone each, so that the channels are no array and no panned mix."""
+
+    def __init__(self, samplerate: int, channels: int) -> None:
+        self._samplerate = samplerate
+        self._onsets = OnsetLevels(samplerate, channels)
+        self._panned: deque[bool] = deque(maxlen=_EXCERPTS)
+
+    def push(self, excerpt: Signal) -> None:
+        """Take a second or two, (frames, channels)."""
+        before = self._onsets.count
+        self._onsets.push(excerpt, follows=False)
+        if self._onsets.count >= before + _MIN_ONSETS:
+            segment = Segment(excerpt[: segment_frames(self._samplerate)], self._samplerate)
+            share_sound = bool(
+                segment.peaks(*np.argsort(segment.levels)[-2:])
+            )  # clean tracks look panned too
+            self._panned.append(share_sound and is_panned(excerpt, self._samplerate))
+
+    def is_passed(self) -> bool:
+        proximity = self._onsets.proximity()
+        is_panned_mix = 2 * sum(self._panned) > len(self._panned)
+        # With as many twins as owners, it is an array with some other channel beside it.
+        twins = proximity.twins.any(axis=0) & ~proximity.owners
+        least = _PANNED_CONTRAST_DB if is_panned_mix else _CLOSE_CONTRAST_DB
+        return proximity.contrast() > least and bool(twins.sum() < proximity.owners.sum())
+
+
+def spread_excerpts(recording: Sliceable, samplerate: int) -> Iterator[Signal]:
+    """Enough of a whole recording to judge it by, taken evenly."""
+    frames = _EXCERPT_SECONDS * samplerate
+    for start in range(0, len(recording), max(len(recording) // _EXCERPTS, frames)):
+        yield np.nan_to_num(recording[start : start + frames], posinf=0, neginf=0)
 
 
 def _onsets_led(

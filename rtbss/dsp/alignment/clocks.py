@@ -4,6 +4,7 @@ A coarse search over the opening finds a moment that both recorded. From there t
 segments, ever further out. Each source's lags lie on a line of its own, and drift is their common slope.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -29,7 +30,7 @@ _COARSE_RATE, _COARSE_HOP, _COARSE_LOWEST_BIN = 2400, 32, 3
 _BLOCK_SECONDS, _BLOCKS = 3.0, 32
 _CANDIDATES = 3
 _TRIAL_DRIFTS = (0, -100e-6, 100e-6, -200e-6, 200e-6)  # 100 ppm smears a segment's peak over 0.15 ms
-_PLAINLY_IN_STEP = 0.5  # of the segments
+_PLAIN_SHARE = 0.7  # of the segments
 _ROOM_SECONDS = 0.04  # by which the lags of different sources may differ
 _REACH_SECONDS = (30, 200, 1500, np.inf)
 _SEGMENTS, _TRIAL_SEGMENTS = 64, 24
@@ -48,6 +49,9 @@ class Clock:
     def then(self, other: "Clock") -> "Clock":
         """The clock of a third recording, which has the clock `other` against this one's."""
         return Clock(other.at(self.offset), (1 + self.drift) * (1 + other.drift) - 1)
+
+    def inverse(self) -> "Clock":
+        return Clock(self.when(0), 1 / (1 + self.drift) - 1)
 
     def at(self, time: float) -> float:
         return self.offset + (1 + self.drift) * time
@@ -94,6 +98,10 @@ class _Lags:
     leads_db: NDArray[np.float64]
     segments: int
 
+    def is_plain(self) -> bool:
+        """Whether the match is so good that no other need be looked for."""
+        return self.support() > _PLAIN_SHARE * self.segments
+
     def support(self) -> int:
         """The number of segments with a lag that others bear out."""
         apart = np.abs(self.times[:, None] - self.times)
@@ -104,19 +112,18 @@ class _Lags:
 def find_clock(reference: Take, other: Take) -> Clock | None:
     """None if they have no sound in common. `Clock()` if nothing is amiss that the air does not explain."""
 
-    def trials(anchor: float, offset: float) -> list[tuple[float, _Lags]]:
-        clocks = (Clock(offset - drift * anchor, drift) for drift in _TRIAL_DRIFTS)
-        return [
-            (anchor, _measure(reference, other, clock, anchor, _REACH_SECONDS[0], _TRIAL_SEGMENTS))
-            for clock in clocks
-        ]
+    def matches() -> Iterator[tuple[float, float]]:
+        yield 0, 0
+        yield from _search(reference.opening, other.opening)
 
-    tried = trials(0, 0)
-    if not any(lags.support() > _PLAINLY_IN_STEP * lags.segments for _, lags in tried):
-        # Music repeats itself, so the first match need not be the best.
-        for match in _search(reference.opening, other.opening):
-            tried += trials(*match)
-    anchor, lags = max(tried, key=lambda trial: trial[1].support())
+    # Music repeats itself, so the first match need not be the best.
+    tried: list[tuple[float, _Lags]] = []
+    for (anchor, shift), drift in ((match, drift) for match in matches() for drift in _TRIAL_DRIFTS):
+        trial = Clock(shift - drift * anchor, drift)
+        tried.append((anchor, _measure(reference, other, trial, anchor, _REACH_SECONDS[0], _TRIAL_SEGMENTS)))
+        if tried[-1][1].is_plain():
+            break
+    anchor, lags = max(tried, key=lambda entry: entry[1].support())
     if not lags.support():
         return None
     clock = _fitted(lags, Clock())

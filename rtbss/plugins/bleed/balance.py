@@ -35,4 +35,4 @@ class BalanceLearner:
         if np.ptp(changes) > _WORTH_A_RESTART_DB:
             decibels += changes
             self._trims = 10 ** ((decibels - decibels.mean()) / 20)
-        return Balance(self._trims, proximity.twins, len(self._onsets) >= _ONSETS_TO_BE_SURE)
+        return Balance(self._trims, proximity.twins, self._onsets.count >= _ONSETS_TO_BE_SURE)

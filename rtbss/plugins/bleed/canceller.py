@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 from rtbss.dsp.compiled import kernel
 from rtbss.plugins.bleed.framing import TINY, Flags, Floats, Framing
 
-_SPAN_SECONDS = 0.128
+_SPAN_SECONDS, _MIN_TAPS = 0.128, 8
 _TOP_HERTZ = 4000.0  # above this, a head that moves leaves little to predict
 _MAX_PATHS = 16 * 15  # with more, the top comes down, so that the cost stops growing
 _PRIOR_POWER = 0.02  # of a whole path
 _STRONG_LEVEL = np.float32(0.02)  # a weaker path has its prior and its limits scaled down
 _PRIOR_DECAY_SECONDS = 0.05
-_DRIFT_SECONDS = 8.0  # of a source's sound, in which its paths may change entirely
+_DRIFT_SECONDS = 16.0  # of a source's sound, in which its paths may change entirely
 _ERROR_SECONDS = 0.022
 _OVERLAP_CAUTION = 2.0
 _NOVELTY = np.float32(0.5)  # frames overlap, so each tells less than a new one would
@@ -109,7 +109,7 @@ class Canceller:
     """
 
     def __init__(self, framing: Framing, channels: int) -> None:
-        self._taps = taps = round(framing.frames_in(_SPAN_SECONDS))
+        self._taps = taps = max(round(framing.frames_in(_SPAN_SECONDS)), _MIN_TAPS)
         self.bins = bins = framing.bins_below(_TOP_HERTZ * min(_MAX_PATHS / (channels * (channels - 1)), 1))
         envelope = framing.decay(_PRIOR_DECAY_SECONDS) ** np.arange(taps)
         self._prior = (_PRIOR_POWER * envelope / envelope.sum()).astype(np.float32)

@@ -11,7 +11,7 @@ Flags = NDArray[np.bool_]
 
 OVERLAP = 4
 LIVE_HOP_SECONDS = 0.008
-FILE_HOP_SECONDS = 0.024
+FILE_HOP_SECONDS = 0.032
 TINY = np.float32(1e-24)
 """A power far below any sound. It keeps divisions finite, and decaying sums away from denormal numbers."""
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rtbss.dsp.pieces import aligned_pieces
+from rtbss.dsp.proximity import spread_excerpts
 from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
 from rtbss.plugins.bleed.balance import Balance, BalanceLearner
 from rtbss.plugins.bleed.framing import FILE_HOP_SECONDS, LIVE_HOP_SECONDS, Framing
@@ -16,8 +17,7 @@ MAX_CHANNELS = 32
 _MAX_REDUCTION_DB = 60.0
 _UPDATE_SECONDS = 1.0
 _FIRST_PASS_SECONDS = 60
-_EXCERPTS, _EXCERPT_SECONDS = 50, 2
-_HOPS_PER_READ = 4  # few, so that the reading `activity` keeps up with the output
+_HOPS_PER_READ = 2  # few, so that the reading `activity` keeps up with the output
 
 
 class Bleed(Plugin):
@@ -97,10 +97,9 @@ class Bleed(Plugin):
         rate, length = self.setup.samplerate, len(recording)
         framing = Framing.within(FILE_HOP_SECONDS, rate)
         self._remover = remover = Remover(framing, self.setup.channels)
-        excerpt, step = _EXCERPT_SECONDS * rate, _HOPS_PER_READ * framing.hop
-        stride = max(length // _EXCERPTS, excerpt)
-        for start in range(0, length, stride):
-            self._learner.push(recording[start : start + excerpt], follows=stride == excerpt)
+        step = _HOPS_PER_READ * framing.hop
+        for excerpt in spread_excerpts(recording, rate):
+            self._learner.push(excerpt, follows=False)
         self.adopt(self._learner.balance())
         for start in range(0, min(length, _FIRST_PASS_SECONDS * rate) - step, step):
             remover.push(recording[start : start + step])
