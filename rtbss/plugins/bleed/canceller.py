@@ -101,6 +101,15 @@ def _adapt(
                         h[1, f] *= shrink
 
 
+@kernel("void(f4[:, ::1], f4[::1], f4, f4[:, ::1], f4[:, ::1])")
+def _observation_noise(powers: NDArray, presence: NDArray, speed: float, mean: NDArray, out: NDArray) -> None:
+    for m in range(len(out)):
+        caution = np.float32(1 + _OVERLAP_CAUTION * presence[m])
+        for f in range(out.shape[1]):
+            mean[m, f] += speed * (powers[m, f] - mean[m, f])
+            out[m, f] = caution * max(mean[m, f], powers[m, f])
+
+
 class Canceller:
     """For each frame: `subtract_past`, then `subtract_present` any number of times, then `finish`.
 
@@ -122,6 +131,7 @@ class Canceller:
         self._remainder = np.zeros((2, channels, bins), np.float32)
         self._newest = 0
         self._silent_frames = np.full(channels, taps)
+        self.sounded_lately = np.zeros(channels, bool)
 
     def forget_sound(self) -> None:
         self._history[:] = 0
@@ -129,7 +139,7 @@ class Canceller:
     def subtract_past(self, spectra: Floats, links: Flags) -> None:
         """Take out what the sources' earlier frames put there."""
         self._newest = (self._newest - 1) % self._taps
-        paths = links & (self._silent_frames < self._taps)
+        paths = links & self.sounded_lately
         _subtract(self.filters, self._history, paths, self._newest, 1, self._taps, spectra)
         self._remainder[:] = spectra[:, :, : self.bins]
 
@@ -143,21 +153,11 @@ class Canceller:
         """Keep the final estimate of this frame's sources."""
         _remember(errors, gains, self._history, self._newest)
         self._silent_frames = np.where(presence > 0, 0, self._silent_frames + 1)
+        self.sounded_lately = self._silent_frames < self._taps
 
-    def adapt(self, errors: Floats, powers: Floats, presence: Floats, levels: Floats) -> None:
-        """Learn from the `errors` left of this frame. `levels` are as in `LeakLevels`, and 0 for no path."""
-        powers = powers[:, : self.bins]
-        self._error_power += self._error_speed * (powers - self._error_power)
-        noise = np.maximum(self._error_power, powers) * (1 + _OVERLAP_CAUTION * presence[:, None])
-        paths, drifts = levels * (self._silent_frames < self._taps), self._drift * presence
-        _adapt(
-            self.filters,
-            self.variances,
-            self._history,
-            paths,
-            self._newest,
-            errors,
-            noise,
-            drifts,
-            self._prior,
-        )
+    def adapt(self, errors: Floats, powers: Floats, presence: Floats, paths: Floats) -> None:
+        """Learn from the `errors` left of this frame. `paths` are as in `LeakLevels`, or 0 to skip one."""
+        noise = np.empty_like(self._error_power)
+        _observation_noise(powers, presence, self._error_speed, self._error_power, noise)
+        state = self.filters, self.variances, self._history
+        _adapt(*state, paths, self._newest, errors, noise, self._drift * presence, self._prior)

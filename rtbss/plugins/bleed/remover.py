@@ -90,7 +90,8 @@ class Remover:
     def push(self, audio: Signal, *, kept: float = 0, adapt: bool = True) -> Signal:
         """Whole hops, (frames, channels), to the same. `kept` is the gain that is left to the leak."""
         hops = []
-        spectra = self._analyser.push(audio.clip(-_MAX_SAMPLE, _MAX_SAMPLE))
+        audio = audio.clip(-_MAX_SAMPLE, _MAX_SAMPLE)
+        spectra = self._analyser.push(audio)
         for spectrum in np.ascontiguousarray(spectra.swapaxes(0, 1)):
             self._clean(spectrum, kept, adapt)
             hops.append(self._synthesiser.push(spectrum))
@@ -118,10 +119,10 @@ class Remover:
             suppressor.estimate(errors, heard, leak, noise if round_ else None)
         canceller.finish(errors, gains, suppressor.presence)
         if adapt:
-            links &= (heard.max(axis=1) > 2 * TINY)[:, None]  # a muted microphone says nothing of its paths
-            levels = self._leaks.levels * links
-            canceller.adapt(errors, powers, suppressor.presence, levels)
-            residual.adapt(suppressor.source_powers, powers, leak + noise, suppressor.presence, levels)
+            is_live = heard[:, 1:2] > 2 * TINY  # a muted microphone says nothing of its paths
+            paths = self._leaks.levels * (links & is_live & canceller.sounded_lately)
+            canceller.adapt(errors, powers, suppressor.presence, paths)
+            residual.adapt(suppressor.source_powers, powers, leak + noise, suppressor.presence, paths)
         residual.finish(suppressor.source_powers)
         suppressor.finish()
         _make_audible(gains, powers, leak, noise, heard)

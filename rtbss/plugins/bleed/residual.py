@@ -109,11 +109,10 @@ class Residual:
         return out
 
     def adapt(
-        self, sources: Floats, observed: Floats, expected: Floats, presence: Floats, levels: Floats
+        self, sources: Floats, observed: Floats, expected: Floats, presence: Floats, paths: Floats
     ) -> None:
-        """`expected` is the prediction with the noise added. `levels` are as for the canceller."""
+        """`expected` is the prediction with the noise added. `paths` are as for the canceller."""
         for term, powers in ((_PRESENT, sources), (_TAIL, self._tails)):
-            paths = levels * (powers.max(axis=1) > 1e3 * TINY)
             state = self.weights[term], self.evidence[term], self.path_evidence[term]
             _adapt(*state, powers, paths, observed, expected, presence)
 
