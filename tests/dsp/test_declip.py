@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from rtbss.demo import SAMPLERATE, demo_scene
 from rtbss.dsp.declip import ClippingLearner, Declipper
-from rtbss.io.demo import SAMPLERATE, demo_scene
 
 PIECE = 4800
 

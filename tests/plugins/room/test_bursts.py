@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from rtbss.io.demo import SEATS, VOICES, heard, voice
+from rtbss.demo import SEATS, VOICES, heard, voice
 from tests.plugins.room.driver import RATE, run_file, run_live
 
 SECTION, SECTIONS = 3 * RATE // 2, 4

@@ -7,7 +7,7 @@ import rtbss
 from benchmarks.running import live
 from benchmarks.scores import performance_index
 from benchmarks.tracking import switched, turned
-from rtbss.io.demo import VOICES, voice
+from rtbss.demo import VOICES, voice
 
 RATE = 16_000
 METHODS = pytest.mark.parametrize("method", ["solver", "adaptive"])

@@ -5,8 +5,8 @@ import rtbss
 from benchmarks.corpus import excerpts
 from benchmarks.running import live
 from benchmarks.scores import matching, performance_index
-from rtbss.dsp.instantaneous import whitening
 from rtbss.demo import VOICES, voice
+from rtbss.dsp.instantaneous import whitening
 from rtbss.plugin import Setup
 from rtbss.plugins.sos import Sos, contrast
 
