@@ -167,6 +167,7 @@ _define(operator.mul, _C, (_C, _C), lambda builder, a, b: _multiply_add(builder,
 zero = _function(_C, (), lambda builder: [_ZERO, _ZERO])
 real = _function(_R, (_C,), lambda builder, a: a[:1])
 as_complex = _function(_C, (_R,), lambda builder, a: [a[0], _ZERO])
+join = _function(_C, (_R, _R), lambda builder, a, b: [a[0], b[0]])
 conj = _function(_C, (_C,), lambda builder, a: [a[0], builder.fneg(a[1])])
 power = _function(_R, (_C,), lambda builder, a: [builder.fadd(*(builder.fmul(part, part) for part in a))])
 root = _function(_R, (_R,), lambda builder, a: [_call(builder, "sqrt", a[0])])

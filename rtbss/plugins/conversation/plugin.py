@@ -1,0 +1,114 @@
+"""The `conversation` plugin: a track for each person, and a learner for the room's reverberation."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtbss.plugin import Audio, Plugin, Reading, Recording, Setup
+from rtbss.plugins.common import FREEZE, RELEARN, check_channels, check_sources
+from rtbss.plugins.conversation import stored
+from rtbss.plugins.conversation.diagnosis import diagnose
+from rtbss.plugins.conversation.grid import BLOCK, Grid
+from rtbss.plugins.conversation.pipeline import Pipeline
+from rtbss.plugins.conversation.predictors import Dereverberator, PredictorBank, Predictors
+
+MAX_CHANNELS, MAX_SOURCES = 16, 8
+_LOWEST_RATE = 8000
+_LESSON_BLOCKS, _FILE_LESSON_BLOCKS = 6, 16
+_FILE_LOOKAHEAD = 2
+
+Model = tuple[Dereverberator, Predictors]
+"""Predictors, with whom they are for: after a new start, those that are still on their way are void."""
+
+
+class Conversation(Plugin):
+    """Gives each person around one array a track, however many there are."""
+
+    parameters = (FREEZE, RELEARN)
+    counts_sources = True
+    labels_from_activity = True
+
+    def __init__(self, setup: Setup, params: Mapping[str, Any]) -> None:
+        super().__init__(setup, params)
+        self.outputs = setup.sources or MAX_SOURCES
+        check_channels(setup, MAX_CHANNELS)
+        check_sources(self.outputs, MAX_SOURCES)
+        if setup.samplerate < _LOWEST_RATE:
+            raise ValueError(f"it needs a rate of at least {_LOWEST_RATE} Hz, not {setup.samplerate}.")
+        self._grid = Grid(setup.samplerate)
+        self._pipeline = Pipeline(self._grid, setup.channels, self.outputs)
+        self.hop, self.latency = BLOCK * self._grid.hop, self._pipeline.latency
+        self.learn_interval, self.learn_delay = _LESSON_BLOCKS * self.hop, self.hop
+        self._relearned = params["relearn"]
+        self._start_bank(self._pipeline.extractor.dereverberator)
+
+    def _start_bank(self, pupil: Dereverberator) -> None:
+        self._pupil = pupil
+        self._bank = PredictorBank(self._grid, len(self._pipeline.microphones.picked), self.outputs)
+
+    def process(self, block: Audio) -> Audio:
+        params = self.params
+        if params["relearn"] != self._relearned:
+            self._relearned = params["relearn"]
+            self._pipeline.forget()
+        self._pipeline.is_learning = not params["freeze"]
+        return self._pipeline.process(block)
+
+    def learn(self, audio: Audio | None = None) -> Model | None:
+        """The sound comes as lessons, in which `process` has already said whose it is."""
+        pupil = self._pipeline.extractor.dereverberator
+        if pupil is not self._pupil:
+            self._start_bank(pupil)
+        lessons = [pupil.lessons.popleft() for _ in range(len(pupil.lessons))]
+        return (pupil, self._bank.update(lessons)) if lessons else None
+
+    def adopt(self, model: Model) -> None:
+        pupil, pupil.predictors = model
+
+    def readings(self) -> list[Reading]:
+        count = sum(seat.is_taken for seat in self._pipeline.scout.seating.seats)
+        return [
+            Reading("activity", "per-output", self._pipeline.activity),
+            Reading("sources", "number", np.array(float(count))),
+        ]
+
+    def diagnose(self) -> Mapping[str, str]:
+        return diagnose(self._pipeline, self.setup)
+
+    def render(self, recording: Recording) -> Iterator[Audio]:
+        """The first pass finds everyone and learns their seats, and the second filters."""
+        pipeline, length = self._pipeline, len(recording)
+        pipeline.is_learning = not self.params["freeze"]
+        if pipeline.is_learning:
+            for block in self._learn_through(recording, length):
+                pipeline.to_spectra(block)
+            pipeline.extractor.dereverberator.predictors = self._bank.solve_all()
+        pipeline.rewind(_FILE_LOOKAHEAD)
+        taken = [index for index, seat in enumerate(pipeline.scout.seating.seats) if seat.is_taken]
+        width = self.setup.sources or max(taken, default=0) + 1
+        position = -pipeline.latency
+        for block in self._learn_through(recording, length + pipeline.latency):
+            out = pipeline.process(block)[max(-position, 0) : length - position, :width]
+            position += self.hop
+            if len(out):
+                yield out
+        pipeline.is_finished = True
+
+    def _learn_through(self, recording: Recording, frames: int) -> Iterator[Audio]:
+        """Blocks that cover `frames`, with silence after the recording, and an update now and then."""
+        step, length = _FILE_LESSON_BLOCKS * self.hop, len(recording)
+        for start in range(0, frames, step):
+            audio = recording[min(start, length) : min(start + step, length)]
+            count = -(-min(step, frames - start) // self.hop)
+            yield from np.split(np.pad(audio, ((0, count * self.hop - len(audio)), (0, 0))), count)
+            if model := self.learn():
+                self.adopt(model)
+
+    def export_model(self) -> Mapping[str, NDArray[Any]]:
+        return stored.to_arrays(self._pipeline, self._bank)
+
+    def import_model(self, arrays: Mapping[str, NDArray[Any]]) -> None:
+        stored.restore(arrays, self._pipeline, self._bank)
+        self._pupil = self._pipeline.extractor.dereverberator
