@@ -10,7 +10,7 @@ from typing import Literal
 
 Kind = Literal[
     "info",  # something was decided for the user
-    "change",  # of the chain, or a bypass that the user asked for
+    "change",  # of the chain or the channels' timing, or a bypass that the user asked for
     "recovered",  # a plugin or a device works again
     "input",  # a damaged file, or a channel that is dead, clipping or a copy
     "diagnosis",  # a doubt about the result

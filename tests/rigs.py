@@ -49,3 +49,8 @@ def burst(audio, outputs, rate=RATE, seconds=0.6):
     """The most by which an output passes the input's peak within that time of it, as a ratio."""
     peaks = maximum_filter1d(np.abs(audio).max(axis=1), round(2 * seconds * rate))
     return (np.abs(outputs).max(axis=1) / (peaks + 1e-12)).max()
+
+
+def guard_events(caplog):
+    """What the host's own guard reported. It would hide a separator's burst from `burst`."""
+    return [record.message for record in caplog.records if record.event.kind == "burst"]

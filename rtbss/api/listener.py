@@ -46,6 +46,7 @@ def listen(
     duration: float | None = None,
     model: str | os.PathLike[str] | None = None,
     examples: Mapping[int, ArrayLike] | None = None,
+    late: Mapping[int, float] | None = None,
 ) -> "Listener":
     """Start separating an input device. The arguments are those of `rtbss live`, as in channels="2-5".
 
@@ -68,6 +69,7 @@ def listen(
         duration=duration,
         reconnect=_PATIENCE_SECONDS,
         caller="python",
+        late=late,
     )
     return Listener(build_engine(options))
 

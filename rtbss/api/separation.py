@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from rtbss.audio import Audio
 from rtbss.events import Event, EventQueue
 from rtbss.host.builder import build_chain
+from rtbss.host.builder.whole_input import prepare_whole
 from rtbss.host.chain.alignment import concatenate
 from rtbss.host.config.checks import check_audio, check_examples, check_setup
 from rtbss.host.config.options import RunOptions
@@ -26,16 +27,20 @@ def separate(
     *,
     model: str | os.PathLike[str] | None = None,
     examples: Mapping[int, ArrayLike] | None = None,
+    late: Mapping[int, float] | None = None,
 ) -> Audio:
     """Separate a whole signal at the best quality: (frames, channels) to (frames, sources), aligned.
 
     The other arguments are those of `Stream`. With "auto" there is one column per source found.
+    Without `late`, a channel's delay is found and removed. Close microphones get the preset bleed by default.
     """
     audio, rate = check_audio(mixture), check_setup(samplerate, 1, 1).samplerate
     options = RunOptions(
-        None, None, preset, sources, params, model, check_examples(examples), caller="python"
+        None, None, preset, sources, params, model, check_examples(examples), caller="python", late=late
     )
-    chain = build_chain(options, rate, audio.shape[1], excerpts(audio, rate), events=EventQueue(Event.log))
+    events = EventQueue(Event.log)
+    options, aligned = prepare_whole(options, audio, rate, range(audio.shape[1]), events)
+    chain = build_chain(options, rate, audio.shape[1], excerpts(audio, rate), events=events)
     with closing(chain):
-        parts = [block.outputs for block in chain.render(audio) if block.outputs is not None]
+        parts = [block.outputs for block in chain.render(aligned) if block.outputs is not None]
         return concatenate(parts) if parts else np.zeros((0, chain.outputs), np.float32)

@@ -10,11 +10,14 @@ from numpy.typing import ArrayLike
 
 from rtbss.errors import Fault, UsageError
 from rtbss.events import Event, EventQueue
+from rtbss.host.analysis.rig import RigAdvisor
 from rtbss.host.builder import build_chain
 from rtbss.host.chain.chain import Chain
 from rtbss.host.chain.models import save_model
-from rtbss.host.config.checks import check_audio, check_examples
+from rtbss.host.config.checks import check_audio, check_examples, check_setup
+from rtbss.host.config.late_channels import late_frames
 from rtbss.host.config.options import RunOptions
+from rtbss.io.read.waiting import DelayLines
 from rtbss.plugin import Audio, Reading
 
 
@@ -27,7 +30,8 @@ class Stream:
     `preset` is a name or a TOML file, and None picks one from the channel and source counts. `sources`
     is by default the preset's, or else 2. `params` has "plugin.parameter" keys. `model` is a file from
     `save_model` to start from. `examples` is a dict from output number (from 1) to a clean recording of
-    that source, (frames, channels), for presets that take them.
+    that source, (frames, channels), for presets that take them. `late` is a dict from channel number
+    (from 1) to the milliseconds by which it arrives late. The others wait for it, which adds to `latency`.
 
     Warnings about the result go to the logger "rtbss".
     """
@@ -42,17 +46,22 @@ class Stream:
         *,
         model: str | os.PathLike[str] | None = None,
         examples: Mapping[int, ArrayLike] | None = None,
+        late: Mapping[int, float] | None = None,
     ) -> None:
         options = RunOptions(
-            None, None, preset, sources, params, model, check_examples(examples), caller="python"
+            None, None, preset, sources, params, model, check_examples(examples), caller="python", late=late
         )
-        self._chain = build_chain(options, samplerate, channels, events=EventQueue(Event.log))
+        setup, events = check_setup(samplerate, channels, 1), EventQueue(Event.log)
+        rate, picked = setup.samplerate, range(setup.channels)
+        self._lines = DelayLines(late_frames(late or {}, picked, rate))
+        self._chain = build_chain(options, samplerate, channels, events=events)
+        self._advisor = RigAdvisor(options, self._chain.preset, rate, picked, events)
         self._closed = False
 
     @property
     def latency(self) -> int:
         """Frames by which the output trails the input."""
-        return self._chain.latency
+        return self._chain.latency + self._lines.frames
 
     @property
     def outputs(self) -> int:
@@ -67,7 +76,8 @@ class Stream:
     def process(self, block: ArrayLike) -> Audio:
         """(frames, channels) to (frames, outputs), for any number of frames."""
         chain = self._open_chain()
-        audio = check_audio(block, chain.setup.channels)
+        audio = self._lines.push(check_audio(block, chain.setup.channels))
+        self._advisor.push(audio)
         outputs = chain.process(audio) if len(audio) else np.zeros((0, self.outputs), np.float32)
         chain.diagnose_when_due()
         return outputs

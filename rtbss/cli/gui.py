@@ -22,6 +22,8 @@ def gui(
     channels: options.Channels = None,
     params: options.Set = None,
     array: options.Array = None,
+    tracks: options.Tracks = None,
+    late: options.Late = None,
     rate: options.Rate = None,
     model: options.Model = None,
     examples: options.Example = None,
@@ -50,6 +52,8 @@ def gui(
         examples,
         raw,
         array=array,
+        tracks=tracks,
+        late=late,
         input=spec,
         samplerate=rate,
     )

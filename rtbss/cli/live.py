@@ -37,6 +37,8 @@ def live(
     sources: options.Sources = None,
     channels: options.Channels = None,
     array: options.Array = None,
+    tracks: options.Tracks = None,
+    late: options.Late = None,
     params: options.Set = None,
     model: options.Model = None,
     save_model: options.SaveModel = None,
@@ -74,6 +76,8 @@ def live(
     shared = preset, sources, channels, params, model, save_model, examples, raw, encoding, overwrite, array
     chosen = options.run_options(
         *shared,
+        tracks=tracks,
+        late=late,
         input=spec,
         samplerate=rate,
         duration=duration,

@@ -1,7 +1,7 @@
 """The options that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
 
@@ -66,6 +66,18 @@ Array = Annotated[
         help="Which channels are microphones, and their positions for directions; see `rtbss arrays`.",
     ),
 ]
+Tracks = Annotated[
+    str | None,
+    Option("--tracks", metavar="all|LIST", help="Take these audio tracks of a video as the channels."),
+]
+Late = Annotated[
+    str | None,
+    Option(
+        "--late",
+        metavar="N=MS,...|none",
+        help="Channel N arrives MS milliseconds late. By default rtbss measures it.",
+    ),
+]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 
@@ -77,6 +89,12 @@ def parse_sources(text: str) -> int | str:
     except ValueError:
         count = text.strip().lower()
     return check_setup(16_000, 1, count).sources or "auto"
+
+
+def _parse_tracks(text: str) -> tuple[int, ...] | Literal["all"]:
+    from rtbss.host.config.channels import parse_channels
+
+    return "all" if text.strip().lower() == "all" else tuple(parse_channels(text, "track"))
 
 
 def parse_pairs(items: list[str] | None, flag: str, form: str) -> dict[str, str]:
@@ -105,11 +123,14 @@ def run_options(
     encoding: str = "float",
     overwrite: bool = False,
     array: str | None = None,
+    tracks: str | None = None,
+    late: str | None = None,
     **others: Any,
 ) -> "RunOptions":
     """The shared options, checked as far as they can be without the input."""
     from rtbss.host.config.arrays import load_array
     from rtbss.host.config.channels import parse_channels
+    from rtbss.host.config.late_channels import parse_late
     from rtbss.host.config.options import RunOptions
     from rtbss.host.config.presets import load_preset
     from rtbss.io.read.pcm import PcmFormat
@@ -134,5 +155,7 @@ def run_options(
         encoding=encoding,
         overwrite=overwrite,
         array=None if array is None else load_array(array),
+        tracks=None if tracks is None else _parse_tracks(tracks),
+        late=None if late is None else parse_late(late),
         **others,
     )

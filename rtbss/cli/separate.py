@@ -34,6 +34,8 @@ def separate(
     sources: options.Sources = None,
     channels: options.Channels = None,
     array: options.Array = None,
+    tracks: options.Tracks = None,
+    late: options.Late = None,
     params: options.Set = None,
     model: options.Model = None,
     save_model: options.SaveModel = None,
@@ -59,9 +61,8 @@ def separate(
     from rtbss.cli import batch
     from rtbss.host.offline.jobs import Job
 
-    chosen = options.run_options(
-        preset, sources, channels, params, model, save_model, examples, raw, encoding, overwrite, array
-    )
+    shared = preset, sources, channels, params, model, save_model, examples, raw, encoding, overwrite, array
+    chosen = options.run_options(*shared, tracks=tracks, late=late)
     if is_batch:
         batch.run_batch(files, output, chosen, live=live, at_once=jobs, scheduler=scheduler)
     else:

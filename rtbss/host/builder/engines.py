@@ -1,19 +1,24 @@
 """Builds a live run: an engine with its input, its chain and its sinks."""
 
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 
 import numpy as np
 
 from rtbss.events import EventQueue
+from rtbss.host.analysis.rig import RigAdvisor
 from rtbss.host.builder.chains import build_chain, choose_chain
 from rtbss.host.builder.destinations import check_destinations
 from rtbss.host.builder.inputs import PickedInput, pick_input
 from rtbss.host.chain.supervisor import Supervisor
+from rtbss.host.config.late_channels import late_frames
 from rtbss.host.config.options import RunOptions
 from rtbss.host.config.selection import needs_sample
 from rtbss.host.engine.engine import Engine
+from rtbss.io.blocks import Input
 from rtbss.io.device.virtual import VirtualMicrophones
+from rtbss.io.read.waiting import WaitingInput
 from rtbss.io.record.pipe import PipeOutput
 
 _JUDGED_SECONDS = 2
@@ -29,6 +34,8 @@ def build_engine(options: RunOptions, picked: PickedInput | None = None) -> Engi
     supervisor = Supervisor(events, is_timed=not picked.input.waits)
     with ExitStack() as opened:
         opened.callback(picked.input.close)
+        if options.late:
+            picked = replace(picked, input=_wait_for_late_channels(picked, options.late))
         chain = build_chain(options, rate, len(picked.channels), picked.sample, supervisor)
         opened.pop_all()
     # A pipe's reader is promised one stream, and parameters and models belong to one preset.
@@ -46,9 +53,17 @@ def build_engine(options: RunOptions, picked: PickedInput | None = None) -> Engi
     engine.is_provisional = is_provisional
     with ExitStack() as opened:
         opened.callback(engine.close)
+        if (advisor := RigAdvisor(options, chain.preset, rate, picked.channels, events)).is_needed:
+            engine.add_sink(advisor)
         _connect_sinks(engine, options)
         opened.pop_all()
     return engine
+
+
+def _wait_for_late_channels(picked: PickedInput, late: Mapping[int, float]) -> Input:
+    frames = np.zeros(picked.input.channels, int)
+    frames[picked.channels] = late_frames(late, picked.channels, picked.input.samplerate)
+    return WaitingInput(picked.input, frames.tolist())
 
 
 def _connect_sinks(engine: Engine, options: RunOptions) -> None:

@@ -23,7 +23,7 @@ from rtbss.io.blocks import Input
 from rtbss.io.device.capture import DeviceInput
 from rtbss.io.device.devices import Device, find_device, list_devices
 from rtbss.io.device.virtual import remove_abandoned
-from rtbss.io.read.files import open_audio
+from rtbss.io.read.joining import open_file
 from rtbss.io.read.prefetch import PrefetchedInput
 from rtbss.io.read.slices import excerpts
 from rtbss.io.record.pipe import pipe_input
@@ -46,6 +46,8 @@ class PickedInput:
 def pick_input(options: RunOptions) -> PickedInput:
     """Options that name no input get the default device."""
     spec = options.input
+    if options.tracks is not None and (spec is None or spec.kind != "file" or _is_stream(Path(spec.name))):
+        raise UsageError("--tracks picks the audio tracks of a file. Give one with --input, or leave it out.")
     if spec is None or spec.kind == "device":
         return _from_device(spec.name or None if spec else None, options)
     if spec.kind == "demo":
@@ -129,7 +131,7 @@ def _arrays_passed_over(options: RunOptions) -> list[str]:
 
 
 def _from_file(path: Path, options: RunOptions) -> PickedInput:
-    file = open_audio(path, options.raw)
+    file = open_file(path, options.raw, options.tracks)
     with ExitStack() as opened:
         opened.callback(file.close)
         picked, positions = pick_channels(options, file.channels, str(path))
@@ -138,6 +140,7 @@ def _from_file(path: Path, options: RunOptions) -> PickedInput:
         file.name, file.samplerate, file.channels, file.blocks(), paced=True, release=file.close
     )
     events = tuple(Event("input", warning) for warning in file.warnings)
+    events += tuple(Event("info", note) for note in file.notes)
     return PickedInput(paced, picked, positions, events, excerpts(file, file.samplerate)[:, picked])
 
 

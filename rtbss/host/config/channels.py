@@ -10,7 +10,7 @@ from rtbss.host.loader.parameters import shown
 _ITEM = re.compile(r"\s*([0-9]{1,4})\s*(?:[-\u2013]\s*([0-9]{1,4})\s*)?")
 
 
-def parse_channels(text: str) -> list[int]:
+def parse_channels(text: str, noun: str = "channel") -> list[int]:
     """ "2-5" or "1,3", counted from 1, as indices from 0 in the order given."""
     picked: list[int] = []
     for item in text.split(","):
@@ -18,14 +18,14 @@ def parse_channels(text: str) -> list[int]:
         first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
         if not 1 <= first <= last:
             raise UsageError(
-                f"Cannot read the channels {shown(text)}. Count from 1, and write them as in 2-5 or 1,3."
+                f"Cannot read the {noun}s {shown(text)}. Count from 1, and write them as in 2-5 or 1,3."
             )
         picked += range(first - 1, last)
         if len(picked) > MAX_CHANNELS:
-            raise UsageError(f"The channels {shown(text)} are more than {MAX_CHANNELS}. Pick fewer.")
+            raise UsageError(f"The {noun}s {shown(text)} are more than {MAX_CHANNELS}. Pick fewer.")
     for channel in picked:
         if picked.count(channel) > 1:
-            raise UsageError(f"The channels {shown(text)} name channel {channel + 1} twice. Name each once.")
+            raise UsageError(f"The {noun}s {shown(text)} name {noun} {channel + 1} twice. Name each once.")
     return picked
 
 

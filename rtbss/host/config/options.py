@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from rtbss.errors import UsageError
 from rtbss.host.config.arrays import Array
 from rtbss.host.config.checks import check_path
+from rtbss.host.config.late_channels import check_late
 from rtbss.host.config.presets import Preset, load_preset, preset_names, preview_preset
 from rtbss.host.config.remedies import Caller
 from rtbss.host.loader.references import Reference
@@ -50,6 +51,10 @@ class RunOptions:
     raw: PcmFormat | None = None
     samplerate: int | None = None
     caller: Caller = "command"
+    tracks: tuple[int, ...] | Literal["all"] | None = None
+    """The audio tracks of a container, counted from 0."""
+    late: Mapping[int, float] | None = None
+    """From a channel's number (from 1) to the milliseconds by which it arrives late."""
 
     # What is kept.
     record: Path | None = None
@@ -74,6 +79,8 @@ class RunOptions:
     def __post_init__(self) -> None:
         if self.model is not None:
             check_path(self.model, "model")
+        if self.late is not None:
+            check_late(self.late)
         is_number = isinstance(self.duration, Real) and not isinstance(self.duration, bool)
         if self.duration is not None and not (is_number and 0 < self.duration < 1e9):
             raise UsageError(f"duration must be a number of seconds above 0, not {self.duration!r}.")
@@ -100,7 +107,7 @@ class RunOptions:
     def over(self, earlier: "RunOptions") -> "RunOptions":
         """`earlier` with every option that is given here. Another input or preset drops what went with it."""
         if self.input not in (None, earlier.input):
-            earlier = replace(earlier, channels=None)
+            earlier = replace(earlier, channels=None, tracks=None, late=None)
         if self.preset is not None and load_preset(self.preset).sources is not None:
             earlier = replace(earlier, sources=None)
         values, usual = {one.name: getattr(self, one.name) for one in fields(self)}, RunOptions()

@@ -13,14 +13,15 @@ from rtbss.host.analysis.doa import DoaTracker, directions_line
 from rtbss.host.builder import build_chain
 from rtbss.host.builder.destinations import check_destinations
 from rtbss.host.builder.inputs import pick_channels
+from rtbss.host.builder.whole_input import open_whole, prepare_whole
 from rtbss.host.chain.chain import Chain
 from rtbss.host.chain.details import session_details
 from rtbss.host.chain.models import save_model
 from rtbss.host.config.options import RunOptions
 from rtbss.host.config.presets import preset_names
-from rtbss.io.read.files import AudioFile, open_audio, open_microphones
 from rtbss.io.read.slices import excerpts
 from rtbss.io.record.session import Session
+from rtbss.plugin import Recording
 
 
 @dataclass(frozen=True)
@@ -57,9 +58,7 @@ def run_job(
     """
     options, paths = job.options, job.paths
     check_destinations(options, job.folder, paths)
-    with closing(
-        open_microphones(paths, options.raw) if paths[1:] else open_audio(paths[0], options.raw)
-    ) as file:
+    with closing(open_whole(paths, options)) as file:
         picked, positions = pick_channels(options, file.channels, file.name)
         file.picked, rate = picked, file.samplerate
         doa = None if positions is None else DoaTracker(positions, len(picked), rate, follows=False)
@@ -68,6 +67,9 @@ def run_job(
         events = EventQueue(report)
         for warning in file.warnings + health.warnings([channel + 1 for channel in picked]):
             events.post("input", warning)
+        for note in file.notes:
+            events.post("change", note)
+        options, aligned = prepare_whole(options, file, rate, picked, events, live=job.live)
         with closing(build_chain(options, rate, len(picked), sample, events=events)) as chain:
             if options.preset is None:
                 task = f"{chain.setup.sources or 'auto'} source(s) in {len(picked)} channel(s)"
@@ -75,7 +77,7 @@ def run_job(
             details = session_details(chain, file.name, picked, live=job.live)
             details |= {"origin": origin} if origin else {}
             details |= {"directions": doa.degrees} if doa else {}
-            written = _write(job, file, chain, details, doa, progress)
+            written = _write(job, aligned, chain, details, doa, progress)
             if doa:
                 events.post("info", directions_line(doa.degrees[:written]))
             if options.save_model:
@@ -85,7 +87,7 @@ def run_job(
 
 def _write(
     job: Job,
-    file: AudioFile,
+    file: Recording,
     chain: Chain,
     details: Mapping[str, object],
     doa: DoaTracker | None,
@@ -99,7 +101,7 @@ def _write(
                 if session is None:  # only now, so that a plugin's refusal leaves an earlier recording
                     session = Session(
                         job.folder,
-                        file.samplerate,
+                        chain.setup.samplerate,
                         details,
                         sources=1 if chain.has_spare_outputs else block.outputs.shape[1],
                         encoding=options.encoding,

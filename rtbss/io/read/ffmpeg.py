@@ -28,13 +28,28 @@ def is_installed() -> bool:
     return shutil.which("ffmpeg") is not None
 
 
-def decode(path: Path) -> Decoded | None:
-    """The first audio track, for the caller to close. None if there is no ffmpeg, or it finds no sound."""
+def _reading(path: Path) -> list[str]:
+    # Only local files, so that a playlist in disguise cannot make it fetch anything.
+    return ["ffmpeg", "-nostdin", "-v", "level+warning", "-protocol_whitelist", "file", "-i", f"file:{path}"]
+
+
+def count_tracks(path: Path) -> int:
+    """Of audio. It asks ffmpeg itself, since not every install has ffprobe."""
+    if not is_installed():
+        return 0
+    command = [*_reading(path), "-map", "0:a", "-c", "copy", "-t", "0", "-f", "framecrc", "-"]
+    return subprocess.run(command, capture_output=True, check=False).stdout.count(b"#media_type ")
+
+
+def decode(path: Path, track: int | None = None) -> Decoded | None:
+    """The first audio track, for the caller to close. None if there is no ffmpeg, or it finds no sound.
+
+    A `track`, counted from 0, is placed by its time stamps, with silence before it and in its gaps.
+    """
     if not is_installed():
         return None
-    # Only local files, so that a playlist in disguise cannot make it fetch anything.
-    command = ["ffmpeg", "-nostdin", "-v", "level+warning", "-protocol_whitelist", "file"]
-    command += ["-i", f"file:{path}", "-map", "0:a:0", "-c:a", "pcm_f32le", "-f", "wav", "-"]
+    placing = [] if track is None else ["-af", "aresample=async=1:first_pts=0"]
+    command = [*_reading(path), "-map", f"0:a:{track or 0}", *placing, "-c:a", "pcm_f32le", "-f", "wav", "-"]
     with (
         tempfile.TemporaryFile() as log,
         subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log) as ffmpeg,

@@ -12,7 +12,6 @@ from rtbss.errors import UsageError
 from rtbss.io.read.decoders import Decoder
 from rtbss.io.read.pcm import PcmFormat
 from rtbss.io.read.slices import Sliceable
-from rtbss.io.read.spool import Spool
 
 _BLOCK_FRAMES = 1 << 14
 
@@ -24,6 +23,8 @@ class AudioFile:
         """`parts` hold its channels, side by side. A short one is padded with silence."""
         self.name, self.samplerate = name, samplerate
         self.warnings: list[str] = []
+        self.notes: list[str] = []
+        """What was done to it that is no cause for worry."""
         self.picked: list[int] | slice = slice(None)
         """The channels to give, counted from 0."""
         self._parts, self._opened = parts, opened
@@ -61,25 +62,6 @@ def open_audio(path: Path, raw: PcmFormat | None = None) -> AudioFile:
     return file
 
 
-def open_microphones(paths: Sequence[Path], raw: PcmFormat | None = None) -> AudioFile:
-    """Several files as the channels of one recording, at the highest of their rates."""
-    with ExitStack() as opened:
-        files = [opened.enter_context(closing(open_audio(path, raw))) for path in paths]
-        rate = max(file.samplerate for file in files)
-        parts = [
-            file if file.samplerate == rate else opened.enter_context(closing(Spool(_resampled(file, rate))))
-            for file in files
-        ]
-        joined = AudioFile(", ".join(file.name for file in files), rate, parts, opened.pop_all())
-    for file, part in zip(files, parts, strict=True):
-        joined.warnings += file.warnings
-        if file.samplerate != rate:
-            joined.warnings.append(f"{file.name} is resampled from {file.samplerate} to {rate} Hz.")
-        if short := len(joined) - len(part):
-            joined.warnings.append(f"{file.name} is {short / rate:.3g} s short, and is padded with silence.")
-    return joined
-
-
 def read_at(path: Path, samplerate: int, most_seconds: float) -> Audio:
     """The start of a file, at that rate."""
     with closing(open_audio(path)) as file:
@@ -87,7 +69,7 @@ def read_at(path: Path, samplerate: int, most_seconds: float) -> Audio:
         return audio if file.samplerate == samplerate else soxr.resample(audio, file.samplerate, samplerate)
 
 
-def _resampled(file: AudioFile, samplerate: int) -> Iterator[Audio]:
+def resample_blocks(file: AudioFile, samplerate: float) -> Iterator[Audio]:
     resampler = soxr.ResampleStream(file.samplerate, samplerate, file.channels)
     yield from (resampler.resample_chunk(block) for block in file.blocks())
     yield resampler.resample_chunk(file[:0], last=True)

@@ -68,7 +68,7 @@ def _adapt(
     drifts: NDArray,
     prior: NDArray,
 ) -> None:
-    """`paths` are levels, or 0. `innovation` comes as the power of the observation noise, and is overwritten."""
+    """`paths` are levels, or 0. `innovation` comes as the observation noise's power, and is overwritten."""
     channels, _, taps, _, bins = filters.shape
     real, imag = np.empty(bins, np.float32), np.empty(bins, np.float32)
     for m in range(channels):

@@ -1,4 +1,4 @@
-"""Bounds the strength of each path, so that a faint leak, as of headsets, is not treated like a strong one."""
+"""Bounds the strength of each path, so that a headset's faint leak is not treated like a strong one."""
 
 import numpy as np
 from numpy.typing import NDArray

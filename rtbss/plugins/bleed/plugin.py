@@ -38,6 +38,7 @@ class Bleed(Plugin):
     )
     counts_sources = True
     labels_from_activity = True
+    outputs_are_channels = True
 
     def __init__(self, setup: Setup, params: Mapping[str, Any]) -> None:
         super().__init__(setup, params)

@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 from scipy.io import wavfile
 
 from rtbss.errors import Fault, UsageError
-from rtbss.io.read.files import open_audio, open_microphones
+from rtbss.io.read.files import open_audio
+from rtbss.io.read.joining import open_microphones
 from rtbss.io.read.pcm import PcmFormat
 from tests.support import read, require
 

@@ -10,7 +10,7 @@ from benchmarks.running import live
 from rtbss.errors import UsageError
 from rtbss.plugin import Setup
 from rtbss.plugins.bleed import Bleed
-from tests.rigs import RATE, abrupt_changes, burst, podcast
+from tests.rigs import RATE, abrupt_changes, burst, guard_events, podcast
 
 
 def streamed(audio, rate=RATE, **options):
@@ -136,9 +136,10 @@ def test_activity_shows_whose_turn_it_is():
 
 
 @both_ways
-def test_it_never_bursts(run):
+def test_it_never_bursts(run, caplog):
     for name, audio in abrupt_changes(podcast()[0]).items():
         assert burst(audio, run(audio)) < 2, name
+    assert not guard_events(caplog)
 
 
 def test_an_array_is_warned_of_and_close_microphones_are_not(scene):

@@ -9,7 +9,7 @@ import rtbss
 from benchmarks.crowd import gain, recorded
 from benchmarks.running import live
 from benchmarks.scores import matching
-from tests.rigs import abrupt_changes, burst
+from tests.rigs import abrupt_changes, burst, guard_events
 
 RATE = 8000
 DELAYS = (-4, 1, 5)
@@ -115,7 +115,7 @@ def test_awkward_signals_give_bounded_output(name, gains):
         assert np.abs(outputs).max() <= 2 * np.abs(signal).max()
 
 
-def test_it_never_bursts():
+def test_it_never_bursts(caplog):
     mixture = heard(synthetic_voices(4)).sum(axis=0)
     for name, audio in (abrupt_changes(mixture, RATE) | {"clipped flat": np.sign(mixture)}).items():
         for outputs in (
@@ -123,6 +123,7 @@ def test_it_never_bursts():
             live(audio, RATE, preset="crowd", sources=3),
         ):
             assert burst(audio, outputs, RATE) < 2, name
+    assert not guard_events(caplog)
 
 
 @pytest.mark.parametrize("rate", [4000, 16_000, 44_100, 48_000])

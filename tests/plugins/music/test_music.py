@@ -13,7 +13,7 @@ from rtbss.plugin import Setup
 from rtbss.plugins.music import Music
 from rtbss.plugins.music.learner import MusicLearner
 from rtbss.plugins.music.wiener import separate_cells
-from tests.rigs import abrupt_changes, burst
+from tests.rigs import abrupt_changes, burst, guard_events
 
 RATE = 4000
 
@@ -97,9 +97,10 @@ def test_a_direction_that_the_model_never_heard_is_not_amplified():
 
 
 @both_ways
-def test_it_never_bursts(run):
+def test_it_never_bursts(run, caplog):
     for name, audio in abrupt_changes(duet(4, 2)[0], RATE).items():
         assert burst(audio, run(audio), RATE) < 2, name
+    assert not guard_events(caplog)
 
 
 def test_too_short_a_recording_is_warned_of():
