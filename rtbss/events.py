@@ -3,8 +3,8 @@
 import logging
 import threading
 from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Literal
 
@@ -38,6 +38,10 @@ class Event:
     text: str
     frame: int = 0
     """Of the input, counted from the start of the run."""
+    name: str = ""
+    """Of a diagnosis: short and fixed, such as "too-many-sources"."""
+    remedy: Mapping[str, object] = field(default_factory=dict, hash=False)
+    """Options of the run that would probably do better, such as {"preset": "conversation"}."""
 
     @property
     def is_warning(self) -> bool:
@@ -72,7 +76,13 @@ class EventQueue:
         """The front end's reader."""
 
     def post(self, kind: Kind, text: str, frame: int | None = None) -> None:
-        event = Event(kind, text, self.frame if frame is None else frame)
+        self._add(Event(kind, text, self.frame if frame is None else frame))
+
+    def advise(self, name: str, text: str, remedy: Mapping[str, object], kind: Kind = "diagnosis") -> None:
+        """Post a doubt about the result."""
+        self._add(Event(kind, text, self.frame, name, remedy))
+
+    def _add(self, event: Event) -> None:
         with self._lock:
             self._kept.append(event)
             self._posted += 1

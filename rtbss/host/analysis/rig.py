@@ -47,19 +47,22 @@ def as_late(seconds: NDArray, picked: Sequence[int]) -> dict[int, float]:
 
 
 def advise_bleed(options: RunOptions, events: EventQueue) -> None:
-    events.post(
-        "diagnosis" if options.preset is None else "info",
+    events.advise(
+        "close-microphones",
         "Each source seems to have a microphone of its own. To get each track with the others removed, "
         f"{how_to_give(options.caller, 'preset', 'bleed')} in place of the preset for an array.",
+        {"preset": "bleed", "sources": "auto"},
+        "diagnosis" if options.preset is None else "info",
     )
 
 
 def advise_late(late: Mapping[int, float], options: RunOptions, events: EventQueue) -> None:
-    events.post(
-        "diagnosis",
+    events.advise(
+        "late-channels",
         f"{describe_late(late)}, which spoils the separation. To correct it, "
         f"{how_to_give_late(options.caller, late)} and the other channels will wait. "
         f"Live, that adds {max(late.values()):.0f} ms of delay.",
+        {"late": dict(late)},
     )
 
 

@@ -19,6 +19,7 @@ from rtbss.host.chain.bursts import BurstGuard, is_guarded
 from rtbss.host.chain.learners import STUCK_SECONDS, Learner, ThreadedLearner
 from rtbss.host.chain.process_settings import one_blas_thread
 from rtbss.host.config.presets import Step
+from rtbss.host.config.remedies import remedy_for
 from rtbss.host.loader.parameters import check_value, find_parameter
 from rtbss.host.loader.registry import load_plugin
 from rtbss.io.blocks import Block
@@ -176,7 +177,8 @@ class PluginInstance:
         for name, text in doubts.items():
             if name not in self._diagnosed and len(self._diagnosed) < _MAX_DIAGNOSES:
                 self._diagnosed.add(name)
-                self._events.post("diagnosis", text)
+                is_limited = self.plugin.counts_sources and self.plugin.setup.sources is not None
+                self._events.advise(name, text, remedy_for(self.step.plugin, name, is_limited=is_limited))
 
     def readings(self) -> list[Reading]:
         """Those that are well formed. Any other could end a recording, in the front end that shows it."""

@@ -7,6 +7,18 @@ Caller = Literal["command", "python", "window"]
 _CONTROLS = {"channels": "tick them under Channels", "device": "choose it under Input"}
 
 
+def remedy_for(plugin: str, diagnosis: str, *, is_limited: bool) -> dict[str, object]:
+    """What a plugin's diagnosis advises, as options. `is_limited`: it can count, and was given a number."""
+    match plugin, diagnosis:
+        case "room", "too-many-sources":
+            return {"preset": "conversation", "sources": "auto"}
+        case "bleed", "not-close-microphones":
+            return {"preset": "room"}
+        case _, "too-many-sources" if is_limited:
+            return {"sources": "auto"}
+    return {}
+
+
 def control_for(caller: Caller, option: str) -> str:
     """As in "--channels", to follow "with"."""
     return {"command": f"--{option}", "python": f"{option}=...", "window": option.capitalize()}[caller]

@@ -149,7 +149,8 @@ class Session:
             if self._counts[event.kind] <= _MAX_EVENTS_OF_A_KIND:
                 is_last = self._counts[event.kind] == _MAX_EVENTS_OF_A_KIND
                 text = event.text + " Later events of this kind are not listed." * is_last
-                self._events.append({"frame": event.frame, "kind": event.kind, "text": text})
+                advice = {"name": event.name, "remedy": dict(event.remedy)} if event.name else {}
+                self._events.append({"frame": event.frame, "kind": event.kind, "text": text} | advice)
 
     def write(self, block: Block) -> None:
         with self._disk():
