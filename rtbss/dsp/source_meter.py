@@ -1,0 +1,122 @@
+"""Sums up each output of a run: when it sounded, how loudly, and how well it was separated."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtbss.audio import Audio, finite
+from rtbss.dsp.chunks import Chunker
+from rtbss.dsp.crosstalk import CrosstalkMeter
+from rtbss.dsp.turns import TurnDetector
+
+TIMELINE_COLUMNS = 40
+_CELLS, _FIRST_CELL_SECONDS = 1024, 0.02
+_SOME, _MOST = 0.02, 0.5  # of a column's time
+
+
+@dataclass(frozen=True)
+class SourceSummary:
+    """The fields are keys of session.json."""
+
+    active_seconds: float
+    level_db: float | None
+    """RMS against full scale while it is active, or throughout if it never is. None for silence."""
+    separation: float | None
+    timeline: str
+    """A character for each equal part of the run: "#" mostly active, "+" briefly, "." not."""
+
+
+class _Tally:
+    """One output's sums. The timeline's cells double in length as the run grows, so memory stays flat."""
+
+    def __init__(self) -> None:
+        self.energy = self.sounding_power = 0.0
+        self.sounding_steps = 0
+        self._cells, self._cell_seconds = np.zeros(_CELLS), _FIRST_CELL_SECONDS
+
+    def add_turn(self, start: float, end: float) -> None:
+        while end > _CELLS * self._cell_seconds:
+            self._cells = np.pad(self._cells.reshape(-1, 2).sum(axis=1), (0, _CELLS // 2))
+            self._cell_seconds *= 2
+        self._cells += np.diff(self._edges().clip(start, end))
+
+    def summary(self, frames: int, samplerate: int, separation: float) -> SourceSummary:
+        columns = np.linspace(0, frames / samplerate, TIMELINE_COLUMNS + 1)
+        active = np.interp(columns, self._edges(), np.r_[0, self._cells.cumsum()])
+        shares = np.diff(active) / max(columns[1], 1e-9)
+        steps = self.sounding_steps
+        power = self.sounding_power / steps if steps else self.energy / max(frames, 1)
+        return SourceSummary(
+            round(float(self._cells.sum()), 2),
+            round(float(10 * np.log10(power)), 1) if power else None,
+            None if np.isnan(separation) else round(float(separation), 2),
+            "".join("#" if share >= _MOST else "+" if share >= _SOME else "." for share in shares),
+        )
+
+    def _edges(self) -> NDArray[np.float64]:
+        return np.arange(_CELLS + 1) * self._cell_seconds
+
+
+class SourceMeter:
+    """The number of outputs may change. Their separation is then measured anew."""
+
+    def __init__(self, samplerate: int) -> None:
+        self._samplerate = samplerate
+        self._tallies: list[_Tally] = []
+        self._turns = TurnDetector(samplerate, lambda source, *span: self._tallies[source].add_turn(*span))
+        self._measured = 0
+        self._restart(0)
+
+    def _restart(self, outputs: int) -> None:
+        self.outputs, self.crosstalk = outputs, CrosstalkMeter(self._samplerate, outputs)
+        self._chunker = Chunker(self.crosstalk.chunk_frames, 2 * outputs)
+        self._tallies += [_Tally() for _ in range(outputs - len(self._tallies))]
+
+    def push(self, outputs: Audio, activity: Audio | None = None) -> None:
+        """Take (frames, outputs). `activity` is the separator's judgement of them, as in a `Block`."""
+        count = outputs.shape[1]
+        if count != self.outputs:
+            self._flush()
+            self._restart(count)
+        both = np.full((len(outputs), 2 * count), np.nan if activity is None else 0, np.float32)
+        both[:, :count] = outputs
+        if activity is not None:
+            both[:, count : count + activity.shape[1]] = activity[:, :count]
+        for chunk in self._chunker.push(both):
+            self._measure(chunk)
+
+    def skip(self, frames: int) -> None:
+        """A gap."""
+        self._flush()
+        self._measured += frames
+
+    def close(self) -> None:
+        self._flush()
+        self._turns.close()
+
+    def _flush(self) -> None:
+        if len(rest := self._chunker.flush()):
+            self._measure(rest)
+
+    def _measure(self, chunk: Audio) -> None:
+        outputs = finite(chunk[:, : self.outputs])
+        self.crosstalk.push(outputs)
+        powers = self._turns.push(outputs, self._measured, chunk[:, self.outputs :])
+        energies = np.einsum("fo,fo->o", outputs, outputs, dtype=float)
+        for tally, energy, power in zip(self._tallies, energies, powers.T, strict=False):
+            tally.energy += energy
+            tally.sounding_power += power.sum()
+            tally.sounding_steps += np.count_nonzero(power)
+        self._measured += len(chunk)
+
+    def summaries(self, sources: int = 0) -> list[SourceSummary]:
+        """One for each output that there has been, and for at least that many `sources`."""
+        tallies = self._tallies + [_Tally()] * (sources - len(self._tallies))
+        separations = np.full(len(tallies), np.nan)
+        if self.outputs:
+            separations[: self.outputs] = self.crosstalk.separation()
+        return [
+            tally.summary(self._measured, self._samplerate, separation)
+            for tally, separation in zip(tallies, separations, strict=True)
+        ]
