@@ -31,14 +31,39 @@ def pairs(channels: int) -> tuple[NDArray[np.intp], ...]:
     return np.triu_indices(channels, 1)
 
 
+@kernel("void(f4[:, :, ::1], f4[:, :, ::1], f4[:, :, ::1])")
+def _observe(real: Floats, imaginary: Floats, out: Floats) -> None:
+    channels, frames, bins = real.shape
+    count, scale = channels * (channels - 1) // 2, np.empty(bins)
+    re, im = np.empty((channels, bins), np.float32), np.empty((channels, bins), np.float32)
+    for t in range(frames):
+        scale[:] = 1e-60
+        for m in range(channels):
+            for f in range(bins):
+                scale[f] += np.float64(real[m, t, f]) ** 2 + np.float64(imaginary[m, t, f]) ** 2
+        for f in range(bins):
+            scale[f] = 1 / np.sqrt(scale[f])
+        for m in range(channels):
+            for f in range(bins):
+                re[m, f], im[m, f] = real[m, t, f] * scale[f], imaginary[m, t, f] * scale[f]
+        entry = channels
+        for i in range(channels):
+            for f in range(bins):
+                out[t, i, f] = re[i, f] * re[i, f] + im[i, f] * im[i, f]
+            for j in range(i + 1, channels):
+                for f in range(bins):
+                    out[t, entry, f] = re[i, f] * re[j, f] + im[i, f] * im[j, f]
+                for f in range(bins):
+                    out[t, entry + count, f] = im[i, f] * re[j, f] - re[i, f] * im[j, f]
+                entry += 1
+
+
 def observe(spectra: Spectra) -> Floats:
     """(M, frames, bins) to the packed z z^H, (frames, M * M, bins)."""
-    lengths = np.sqrt(np.square(np.abs(spectra), dtype=float).sum(axis=0))
-    units = spectra * (1 / lengths.clip(1e-30)).astype(np.float32)
-    rows, columns = pairs(len(spectra))
-    cross = units[rows] * units[columns].conj()
-    packed = np.concatenate([np.abs(units) ** 2, cross.real, cross.imag])
-    return np.ascontiguousarray(packed.swapaxes(0, 1))
+    channels, frames, bins = spectra.shape
+    out = np.empty((frames, channels**2, bins), np.float32)
+    _observe(*(np.array(part, np.float32, order="C") for part in (spectra.real, spectra.imag)), out)
+    return out
 
 
 def maximise(scatter: Floats) -> Floats:

@@ -81,3 +81,13 @@ class Synthesiser:
         total[:, :-hop] = total[:, hop:]
         total[:, -hop:] = 0
         return done
+
+    def push_frames(self, spectra: Spectra) -> Signal:
+        """Several frames, (channels, frames, bins), to the (frames * hop, channels) that they complete."""
+        hop, size, done = self._hop, len(self._window), spectra.shape[1] * self._hop
+        total = np.zeros((len(spectra), done + size), np.float32)
+        total[:, :size] = self._total
+        for index, frame in enumerate((fft.irfft(spectra) * self._window).swapaxes(0, 1)):
+            total[:, index * hop : index * hop + size] += frame
+        self._total = total[:, done:]
+        return total[:, :done].T

@@ -8,6 +8,7 @@ from rtbss.dsp.lanes import WIDTH, pack, unpack
 from rtbss.dsp.spatial_mixture import observe
 from rtbss.dsp.stft import Spectra
 from rtbss.plugins.conversation import masks
+from rtbss.plugins.conversation.cells import Cells
 from rtbss.plugins.conversation.grid import Floats, Grid, mean_power
 from rtbss.plugins.conversation.predictors import Dereverberator, Lesson
 from rtbss.plugins.conversation.scout import Report
@@ -16,7 +17,7 @@ from rtbss.plugins.conversation.turns import Turns
 from rtbss.plugins.conversation.wiener import wiener_filter
 
 _TINY = np.float32(1e-13)
-_LOWEST_BIN = 10
+_LOWEST_TELLING = 400  # Hz
 _LEAST_SHARE = 0.02
 _NOISE, _LATE = 2.0, 0.25  # the least background: times the floor, and times the predicted reverberation
 _WEIGHT_FLOOR, _LEVEL_SPEED = 0.04, 0.02
@@ -30,7 +31,8 @@ class Extractor:
         self.dereverberator = Dereverberator(grid, len(used))
         self.background = SpatialModel(grid, used)
         self.models: list[SpatialModel] = []
-        self.is_learning = True
+        self.is_learning = self.is_filtering = True
+        self._telling = grid.tilt * (grid.hertz > _LOWEST_TELLING)
         self._level = np.zeros(grid.bins, np.float32)
 
     def extract(
@@ -46,13 +48,11 @@ class Extractor:
         snr = (uniform_filter1d(powers, 3) / report.floor).clip(1e-3, 1e6)
         points = observe(dry)
         likelihoods = masks.likelihoods(points, [*self.models, self.background], snr)
-        weights = np.maximum(1 - 2 / snr, 0)
-        weights[:, :_LOWEST_BIN] = 0
-        priors = masks.frame_priors(likelihoods, weights, turns.is_open[:count])
+        priors = masks.frame_priors(likelihoods, snr, turns.is_open[:count])
         if count:
-            misfits = masks.misfits(dry, self.models, spread)
-            claims = masks.posteriors(likelihoods, priors)[:, :-1]
-            supports = masks.supports(self._grid, claims, misfits, report.onsets, self.used.sum())
+            onsets, channels = Cells(self._grid, dry, report.onsets * self._telling), max(self.used.sum(), 1)
+            misfits = onsets.misfits(np.array([model.delays for model in self.models]), spread, channels)
+            supports = masks.supports(onsets, likelihoods, priors, misfits, channels)
             turns.weigh(supports, priors[:, :-1].mean(axis=0))
         speakers: list[int] = np.flatnonzero(turns.is_open[:count]).tolist()
         priors = priors[:, [*speakers, count]] * np.append(turns.fades()[speakers], np.float32(1))
@@ -65,8 +65,8 @@ class Extractor:
                 if turns.is_proven[seat]:
                     self.models[seat].learn(points, shares[:, column] * clear)
             self._pass_to_learner(wet, powers, report.floor, speakers, priors)
-        if not speakers:
-            return speakers, dry[:0], dry[reference]
+        if not speakers or not self.is_filtering:
+            return [], dry[:0], dry[reference]
         late = uniform_filter1d(mean_power(spectra - dry), 3)
         least = np.repeat(_LEAST_SHARE * priors[:, :, None], self._grid.bins, axis=2)
         least[:, -1] = np.maximum(

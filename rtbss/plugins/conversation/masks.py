@@ -1,15 +1,16 @@
-"""Shares each cell among the seats and the background, with priors that all bins of a frame have in common."""
+"""Shares each cell among the seats and the background. All bins of a frame have the same priors."""
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rtbss.dsp.compiled import kernel
 from rtbss.dsp.spatial_mixture import BAND, expect
-from rtbss.dsp.stft import Spectra
-from rtbss.plugins.conversation.bearings import CHANCE, affinities, to_phasors
-from rtbss.plugins.conversation.grid import Floats, Grid
+from rtbss.plugins.conversation.cells import Cells, affinities, chance
+from rtbss.plugins.conversation.grid import Floats
 from rtbss.plugins.conversation.spatial_models import SpatialModel
 
 _EVEN_SNR = 2.0  # where speech and noise are as likely
+_LOWEST_BIN = 10
 _ROUNDS = 3
 _SMOOTHING = 0.3
 _BACKGROUND_CELLS = 5
@@ -25,15 +26,37 @@ def likelihoods(points: Floats, models: list[SpatialModel], snr: Floats) -> Floa
     return found
 
 
-def frame_priors(likelihoods: Floats, weights: Floats, expected: NDArray[np.bool_]) -> Floats:
-    """Each model's share of a frame's cells, (frames, models), by EM from the seats that are `expected`."""
-    extra = np.append(expected, _BACKGROUND_CELLS).astype(np.float32)
-    priors = np.tile(extra.clip(0.1, 1), (len(likelihoods), 1))
+@kernel("void(f4[:, :, ::1], f4[:, ::1], f4[::1], f4[:, ::1])")
+def _fit_priors(likelihoods: Floats, snr: Floats, extra: Floats, priors: Floats) -> None:
+    frames, models, bins = likelihoods.shape
+    scale = np.empty(bins, np.float32)
+    for k in range(models):
+        priors[:, k] = min(max(extra[k], 0.1), 1)
     for _ in range(_ROUNDS):
-        densities = priors[:, None] @ likelihoods
-        priors = priors * (likelihoods @ (weights[:, None] / densities).swapaxes(1, 2))[..., 0]
-        priors += _SMOOTHING * priors.mean(axis=0) + extra
-        priors /= priors.sum(axis=1, keepdims=True)
+        for t in range(frames):
+            scale[:] = 0
+            for k in range(models):
+                for f in range(bins):
+                    scale[f] += priors[t, k] * likelihoods[t, k, f]
+            for f in range(bins):
+                scale[f] = max(np.float32(1) - np.float32(_EVEN_SNR) / snr[t, f], np.float32(0)) / scale[f]
+            scale[:_LOWEST_BIN] = 0
+            for k in range(models):
+                cells = np.float32(0)
+                for f in range(bins):
+                    cells += scale[f] * likelihoods[t, k, f]
+                priors[t, k] *= cells
+        for k in range(models):
+            priors[:, k] += _SMOOTHING * priors[:, k].mean() + extra[k]
+        for t in range(frames):
+            priors[t] /= priors[t].sum()
+
+
+def frame_priors(likelihoods: Floats, snr: Floats, expected: NDArray[np.bool_]) -> Floats:
+    """Each model's share of a frame's cells, (frames, models), by EM from the seats that are `expected`."""
+    extra = np.array([*expected, _BACKGROUND_CELLS], np.float32)
+    priors = np.empty(likelihoods.shape[:2], np.float32)
+    _fit_priors(likelihoods, snr, extra, priors)
     return priors
 
 
@@ -42,19 +65,11 @@ def posteriors(likelihoods: Floats, priors: Floats) -> Floats:
     return joint / joint.sum(axis=1, keepdims=True)
 
 
-def misfits(dry: Spectra, seats: list[SpatialModel], spread: Floats) -> Floats:
-    """How far each cell is from each seat's direction, as (frames, seats, bins)."""
-    phasors = to_phasors(dry)
-    beams = np.stack([(phasors * seat.steering.conj()[:, None]).sum(axis=0) for seat in seats], axis=1)
-    channels = max(np.count_nonzero(seats[0].steering[:, 0]), 1)
-    return (1 - (beams.real**2 + beams.imag**2) / channels**2) / spread
-
-
-def supports(grid: Grid, masks: Floats, misfits: Floats, onsets: Floats, channels: int) -> Floats:
-    """`Bearing.support` for each seat, over the cells that its `masks` claim.
+def supports(onsets: Cells, likelihoods: Floats, priors: Floats, misfits: Floats, channels: int) -> Floats:
+    """`Bearing.support` for each seat, over the `onsets` that it claims. `misfits` is (seats, cells).
 
     Masks alone won't do: in the low bins a small array hardly tells one seat from another.
     """
-    claimed = masks * (onsets * grid.tilt * (grid.hertz > 400))[:, None]
-    agreeing = (claimed * (affinities(misfits) - CHANCE / channels)).sum(axis=(0, 2))
-    return agreeing / np.sqrt(claimed.sum(axis=(0, 2)) + 5)
+    joint = likelihoods[onsets.frames, :, onsets.bins] * priors[onsets.frames]
+    claimed = joint.T[:-1] * (onsets.weights / (joint @ np.ones(joint.shape[1], np.float32)))
+    return (claimed * (affinities(misfits) - chance(channels))).sum(axis=1) / np.sqrt(claimed.sum(axis=1) + 5)

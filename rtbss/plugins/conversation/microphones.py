@@ -11,7 +11,7 @@ MOST = 8
 _DEAD, _ALIVE = 1e-4, 1e-3  # of the loudest channel's power
 _SILENT_BLOCKS = 4
 _SURVEY_BLOCKS = 16
-_STRAY_SURVEYS = 20
+_STRAY_SURVEYS = 12
 
 
 class Microphones:
@@ -30,7 +30,8 @@ class Microphones:
 
     def hear(self, audio: Signal) -> bool:
         """Take a block of the picked channels. Returns whether `used` has changed."""
-        powers = np.square(np.diff(audio, axis=0), dtype=float).sum(axis=0)
+        changes = audio[1:] - audio[:-1]
+        powers = np.diagonal(changes.T @ changes).astype(float)
         if not powers.any():
             return False
         is_quiet = (

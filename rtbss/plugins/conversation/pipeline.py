@@ -24,6 +24,7 @@ class Pipeline:
         self.grid, self._most = grid, most
         self.microphones = Microphones(channels, grid.samplerate)
         self.is_learning, self.is_finished, self._is_second_pass = True, False, False
+        self.is_filtering = True
         self._start(1)
         self.forget()
 
@@ -60,13 +61,11 @@ class Pipeline:
     def process(self, block: Signal) -> Signal:
         """`BLOCK` hops of (frames, channels) to as many of (frames, tracks), `latency` frames late."""
         tracks, out = self.to_spectra(block), np.zeros((len(block), self._most), np.float32)
-        is_sounding = tracks.any(axis=(1, 2))
+        is_sounding = tracks[:, :, : self.grid.bins : 16].any(axis=(1, 2))
         for seat in np.flatnonzero(is_sounding | self._ringing):
-            out[:, seat] = np.concatenate(
-                [self._synthesisers[seat].push(frame) for frame in tracks[seat, :, None]]
-            )[:, 0]
+            out[:, seat] = self._synthesisers[seat].push_frames(tracks[seat, None])[:, 0]
         self._ringing = is_sounding
-        self._guard.limit(out, np.abs(block).max(axis=1, keepdims=True))
+        self._guard.limit(out, np.full((len(block), 1), np.abs(block).max()))
         return out
 
     def to_spectra(self, block: Signal) -> Spectra:
@@ -75,11 +74,11 @@ class Pipeline:
         audio = block[:, microphones.picked]
         if microphones.hear(audio):  # every filter rested on the channels that there were
             self.extractor = Extractor(grid, microphones.used, self._most)
-        self.extractor.is_learning = self.is_learning
+        self.extractor.is_learning, self.extractor.is_filtering = self.is_learning, self.is_filtering
         self.scout.seating.is_open = self.is_learning and not self._is_second_pass
         spectra = self._analyser.push(audio)
         spectra[~microphones.used] = 0
-        report = self.scout.hear(spectra[..., : grid.bins], microphones.reference)
+        report = self.scout.hear(spectra[..., : grid.bins])
         self._heed(report)
         self._waiting.append((spectra, report))
         tracks = np.zeros((self._most, *spectra.shape[1:]), np.complex64)
@@ -94,11 +93,11 @@ class Pipeline:
             if index == len(models):
                 models.append(SpatialModel(self.grid, self.microphones.used))
             if models[index].delays is None or index == report.seat:
-                models[index].place(seat, self.scout.locator.radius, self.extractor.background)
+                models[index].place(seat, self.scout.locator.aperture.radius, self.extractor.background)
         if report.seat is not None:
             turns.expect(report.seat, self._lookahead)
         is_anyone = turns.is_open.any()
-        self.placed_seconds += report.is_voiced * is_anyone * self.grid.block_seconds
+        self.placed_seconds += (report.seat is not None) * self.grid.block_seconds
         self.unplaced_seconds += report.is_voiced * (not is_anyone) * self.grid.block_seconds
         if report.nearest is not None:
             self._spill(turns.latest if is_anyone else report.nearest, _STRANGER_HOLD, report.is_noise)
@@ -117,7 +116,7 @@ class Pipeline:
     def _fill(self, tracks: Spectra, spectra: Spectra, report: Report) -> None:
         bins = self.grid.bins
         speakers, voices, dry = self.extractor.extract(
-            spectra[..., :bins], report, self.scout.locator.spread, self._turns
+            spectra[..., :bins], report, self.scout.locator.aperture.spread, self._turns
         )
         tracks[speakers, :, :bins] = voices
         powers = np.zeros(self._most, np.float32)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from rtbss.plugin import Audio, Plugin, Reading, Recording, Setup
 from rtbss.plugins.common import FREEZE, RELEARN, check_channels, check_sources
 from rtbss.plugins.conversation import stored
+from rtbss.plugins.conversation.bearing_log import BearingLog
 from rtbss.plugins.conversation.diagnosis import diagnose
 from rtbss.plugins.conversation.grid import BLOCK, Grid
 from rtbss.plugins.conversation.pipeline import Pipeline
@@ -18,6 +19,7 @@ MAX_CHANNELS, MAX_SOURCES = 16, 8
 _LOWEST_RATE = 8000
 _LESSON_BLOCKS, _FILE_LESSON_BLOCKS = 6, 16
 _FILE_LOOKAHEAD = 2
+_STEADY_SECONDS = 300
 
 Model = tuple[Dereverberator, Predictors]
 """Predictors, with whom they are for: after a new start, those that are still on their way are void."""
@@ -82,29 +84,44 @@ class Conversation(Plugin):
         pipeline, length = self._pipeline, len(recording)
         pipeline.is_learning = not self.params["freeze"]
         if pipeline.is_learning:
-            for block in self._learn_through(recording, length):
-                pipeline.to_spectra(block)
-            pipeline.extractor.dereverberator.predictors = self._bank.solve_all()
+            self._survey(recording)
         pipeline.rewind(_FILE_LOOKAHEAD)
-        taken = [index for index, seat in enumerate(pipeline.scout.seating.seats) if seat.is_taken]
-        width = self.setup.sources or max(taken, default=0) + 1
+        seats = pipeline.scout.seating.seats
+        width = self.setup.sources or max(
+            (index + 1 for index, seat in enumerate(seats) if seat.is_taken), default=1
+        )
+        # The first pass leaves the predictors of the end, which suit the start unless much has changed.
+        adapts = length > _STEADY_SECONDS * self.setup.samplerate or any(seat.has_walked for seat in seats)
         position = -pipeline.latency
-        for block in self._learn_through(recording, length + pipeline.latency):
-            out = pipeline.process(block)[max(-position, 0) : length - position, :width]
-            position += self.hop
-            if len(out):
-                yield out
+        for blocks in self._stretches(recording, length + pipeline.latency):
+            for block in blocks:
+                out = pipeline.process(block)[max(-position, 0) : length - position, :width]
+                position += self.hop
+                if len(out):
+                    yield out
+            if adapts and (model := self.learn()):
+                self.adopt(model)
         pipeline.is_finished = True
 
-    def _learn_through(self, recording: Recording, frames: int) -> Iterator[Audio]:
-        """Blocks that cover `frames`, with silence after the recording, and an update now and then."""
+    def _survey(self, recording: Recording) -> None:
+        pipeline, scout = self._pipeline, self._pipeline.scout
+        log = BearingLog(scout.locator, len(pipeline.microphones.picked))
+        scout.locate, pipeline.is_filtering = log.record, False
+        for blocks in self._stretches(recording, len(recording)):
+            for block in blocks:
+                pipeline.to_spectra(block)
+            if model := self.learn():
+                self.adopt(model)
+        pipeline.extractor.dereverberator.predictors = self._bank.solve_all()
+        scout.locate, pipeline.is_filtering = log.replay(), True
+
+    def _stretches(self, recording: Recording, frames: int) -> Iterator[list[Audio]]:
+        """The blocks that cover `frames`, a lesson's worth at a time, with silence after the recording."""
         step, length = _FILE_LESSON_BLOCKS * self.hop, len(recording)
         for start in range(0, frames, step):
             audio = recording[min(start, length) : min(start + step, length)]
             count = -(-min(step, frames - start) // self.hop)
-            yield from np.split(np.pad(audio, ((0, count * self.hop - len(audio)), (0, 0))), count)
-            if model := self.learn():
-                self.adopt(model)
+            yield np.split(np.pad(audio, ((0, count * self.hop - len(audio)), (0, 0))), count)
 
     def export_model(self) -> Mapping[str, NDArray[Any]]:
         return stored.to_arrays(self._pipeline, self._bank)

@@ -26,6 +26,8 @@ _TERMS, _MOST_TAPS, _FEWEST_TAPS = 52, 16, 3
 _FEWER_ABOVE = 4000  # Hz: reverberation is shorter there
 _MEMORY = 2500  # frames of a seat's own speech
 _SHARED = 2  # frames' worth of the other seats' statistics, which carry a new seat
+_YOUNG = 100  # frames
+_STALE = 0.06
 _LOADING = 1e-4
 _PRIOR = 2.0
 _MOST_LESSONS = 64
@@ -131,49 +133,55 @@ class PredictorBank:
         self._taps = taps_for(grid, channels)
         size = (self._taps.max() + 1) * channels
         self._shape = (len(self._taps), channels, size - channels, 2 * WIDTH)
-        self.sums = np.zeros((seats + 1, len(self._taps), size * (size + 1) // 2, 2 * WIDTH), np.float32)
-        self.frames = np.zeros(seats + 1)
-        """What `sums` rest on. The last entry of both is for all sound."""
+        self.sums = np.zeros((seats, len(self._taps), size * (size + 1) // 2, 2 * WIDTH), np.float32)
+        self.frames = np.zeros(seats)
+        """What `sums` rest on."""
         self._before = np.zeros(
             (len(self._taps), DELAY + self._taps.max() - 1, channels, 2 * WIDTH), np.float32
         )
-        self._heard = np.zeros(seats + 1)
+        self._heard = np.zeros(seats)
         self._solved_at: dict[Speakers, Floats] = {}
         self._predictors: dict[Speakers, Lanes] = {}
 
     def update(self, lessons: Sequence[Lesson]) -> Predictors:
+        if not self.count(lessons):
+            return dict(self._predictors)
+        sets, current = self.sets(), lessons[-1].speakers
+        due = [current] if current in sets and self._staleness(current) > _STALE else []
+        stalest = max(sets, key=lambda speakers: -1 if speakers in due else self._staleness(speakers))
+        return self.solve(due + [stalest] * (self._staleness(stalest) > 2 * _STALE))
+
+    def count(self, lessons: Sequence[Lesson]) -> bool:
+        """Add to the statistics. Returns whether anyone spoke."""
         x = np.concatenate([self._before, *(lesson.spectra for lesson in lessons)], axis=1)
         history = self._before.shape[1]
         self._before = x[:, -history:].copy()
         weights = np.concatenate(
             [np.zeros((len(x), history, WIDTH), np.float32), *(lesson.weights for lesson in lessons)], axis=1
         )
-        shares = np.repeat([[*lesson.shares, bool(lesson.speakers)] for lesson in lessons], BLOCK, axis=0)
+        shares = np.repeat([lesson.shares for lesson in lessons], BLOCK, axis=0)
         shares = np.pad(shares.astype(np.float32), ((history, 0), (0, 0)))
-        for seat in np.flatnonzero(shares.any(axis=0)):
+        for seat in np.flatnonzero(shares.sum(axis=0) > 0):
             frames = shares[:, seat].sum()
             kept = np.exp(-frames / _MEMORY)
             _accumulate(x, weights * shares[:, seat, None], self._taps, kept, self.sums[seat])
             self.frames[seat] = kept * self.frames[seat] + frames
             self._heard[seat] += frames
-        if shares.any():
-            speakers = lessons[-1].speakers
-            self.solve([speakers] if 0 < len(speakers) <= 2 else [])
-            self.solve(sorted(self.sets(), key=self._staleness)[-1:])
-        return dict(self._predictors)
+        return bool(shares.any())
 
     def solve_all(self) -> Predictors:
         return self.solve(self.sets())
 
     def sets(self) -> list[Speakers]:
-        known = np.flatnonzero(self.frames[:-1]).tolist()
+        known = np.flatnonzero(self.frames).tolist()
         return [frozenset(seats) for count in range(3) for seats in combinations(known, count)]
 
     def solve(self, sets: Iterable[Speakers]) -> Predictors:
         for speakers in sets:
-            mix = np.zeros(len(self.frames), np.float32)
-            mix[list(speakers)] = 1
-            mix[-1] = min(_SHARED / (self.frames[-1] + 1e-9), 1) if speakers else 1
+            seats = list(speakers) or slice(None)
+            borrowed = _SHARED / (self.frames.sum() + _SHARED) * (self.frames[seats].sum() < _YOUNG)
+            mix = np.where(self.frames > 0, borrowed, 0).astype(np.float32)
+            mix[seats] = self.frames[seats] > 0
             frames = float(mix @ self.frames)
             if frames < self._shape[2] / 2:
                 continue
@@ -184,6 +192,7 @@ class PredictorBank:
         return dict(self._predictors)
 
     def _staleness(self, speakers: Speakers) -> float:
-        seats = list(speakers) or [-1]
+        """The share of its statistics that a predictor has not seen. Those of several seats matter less."""
+        seats = list(speakers) or np.flatnonzero(self.frames)
         new = self._heard - self._solved_at.get(speakers, 0)
-        return float((new[seats] / (self.frames[seats] + 1)).max() / max(len(speakers), 1))
+        return float((new[seats] / (self.frames[seats] + 1)).max() / (len(speakers) or 2))

@@ -4,15 +4,17 @@ Distances between directions are given in radians: the root mean square differen
 the array's radius.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rtbss.dsp.compiled import kernel
 from rtbss.plugins.conversation.bearings import Bearing
+from rtbss.plugins.conversation.cells import Delays
 
-Delays = NDArray[np.float64]
 
 LONG_AGO = -10.0  # s
 _VAGUEST = 0.3
@@ -79,20 +81,21 @@ class Seat:
         return min(max(_SWAYS * self.sway, _NARROWEST_GATE), _WIDEST_GATE)
 
 
+@kernel("f8(f8[:], f8[:], b1[:], f8)")
+def _distance(a: Delays, b: Delays, both: NDArray[np.bool_], slack: float) -> float:
+    first, second = a[both], b[both]
+    if len(first) < 2:
+        return 1e9
+    inward = abs(first.std() - second.std())
+    return max((first - second).var() - inward**2 + max(inward - slack, 0) ** 2, 0) ** 0.5
+
+
 def _apart(a: Seat | Bearing, b: Seat | Bearing, slack: float = 0) -> float:
     """In ms, over the microphones that hear both.
 
     Reverberation shrinks all delays alike, so up to `slack` ms of such a difference is forgiven.
     """
-    both = a.heard & b.heard
-    first, second = a.delays[both], b.delays[both]
-    count = len(first)
-    if count < 2:
-        return np.inf
-    first, second = first - first.sum() / count, second - second.sum() / count
-    squared = float((first - second) @ (first - second)) / count
-    inward = abs(float(first @ first) ** 0.5 - float(second @ second) ** 0.5) / count**0.5
-    return max(squared - inward**2 + max(inward - slack, 0) ** 2, 0) ** 0.5
+    return float(_distance(a.delays, b.delays, a.heard & b.heard, slack))
 
 
 class Seating:
@@ -109,8 +112,13 @@ class Seating:
         self._noted = 0.0
         self._candidates: list[Seat] = []
 
-    def hear(self, bearing: Bearing | None, voicing: float, seconds: float, radius: float) -> int | None:
-        """Take the bearing of the next block, which lasts `seconds`. Returns its seat, if it has one."""
+    def hear(
+        self, bearing: Bearing | None, voicing: Callable[[], float], seconds: float, radius: float
+    ) -> int | None:
+        """Take the bearing of the next block, which lasts `seconds`. Returns its seat, if it has one.
+
+        `voicing` says, from 0 to 1, whether a voice comes from there. Only a stranger is asked.
+        """
         self.now += seconds
         self.stranger = None
         if bearing is None or bearing.support <= _WEAKEST:
@@ -128,7 +136,7 @@ class Seating:
         is_echo = self._is_echo(bearing)
         weight *= _ECHO_WEIGHT if is_echo else 1
         candidate = self._note_candidate(bearing, weight)
-        candidate.voicing += weight**0.5 * voicing * bearing.leads_low_band
+        candidate.voicing += weight**0.5 * voicing()
         if self._is_blend(candidate):
             return None
         index = self._settle(candidate)
@@ -142,16 +150,19 @@ class Seating:
         for seat in self.seats:
             if seat.origin and seat.has_walked:
                 seat.delays = seat.origin.delays
-            seat.last_heard, seat.marks, seat.has_walked = LONG_AGO, [], True
+            seat.last_heard, seat.marks, seat.origin = LONG_AGO, [], None
+
+    def is_anyone_speaking(self) -> bool:
+        return any(self.now - seat.last_heard < _RECENT / 2 for seat in self.seats)
 
     def nearest(self, place: Seat | Bearing) -> int:
         return int(np.argmin([_apart(seat, place) for seat in self.seats]))
 
-    def known(self) -> Delays:
-        """The directions that a bearing may well have, as (directions, microphones)."""
+    def known(self) -> list[Delays]:
+        """The directions that a bearing may well have."""
         strongest = sorted(self._candidates, key=lambda candidate: -candidate.evidence)[:3]
         recent = sorted(self.seats, key=lambda seat: -seat.last_heard)[:4]
-        return np.array([seat.delays for seat in recent + strongest])
+        return [seat.delays for seat in recent + strongest]
 
     def _nearest(self, seats: list[Seat], bearing: Bearing, widest: float) -> int | None:
         doubt = _DOUBT * bearing.variance**0.5
@@ -210,7 +221,7 @@ class Seating:
             self._candidates[_CANDIDATES - 1 :], index = [unknown], -1
         candidate = self._candidates[index]
         self._follow(candidate, bearing, weight)
-        candidate.rivalry += weight * any(self.now - seat.last_heard < _RECENT / 2 for seat in self.seats)
+        candidate.rivalry += weight * self.is_anyone_speaking()
         return candidate
 
     def _settle(self, candidate: Seat) -> int | None:

@@ -15,6 +15,7 @@ from rtbss.plugins.conversation.seats import Seat
 _SEAT_MEMORY, _BACKGROUND_MEMORY = 200.0, 130.0  # frames of its own sound
 _PRIOR_FRAMES, _PRIOR_REVERBERATION = 8.0, 0.04
 _LOADING = 1e-3
+_YOUNG = 40  # lessons
 _MOST_WEIGHT = 5.0
 _MOVING, _MOVED = 0.15, 0.2  # radians a second, and radians
 _FORGETTING, _LOWEST_SPEED = 1.0, 5.0  # per radian of phase that a move makes, and radians per ms
@@ -42,9 +43,9 @@ class SpatialModel:
         elif self.delays is not None and self._lessons % 8:
             return
         is_new, self.delays, self._memory = self.delays is None, seat.delays, _SEAT_MEMORY
-        self.steering = self._grid.steering(seat.delays) * self._used[:, None]
+        steering = self._grid.steering(seat.delays) * self._used[:, None]
         diffuse = _PRIOR_REVERBERATION * (background.covariance + 0.1 * self._white)
-        self._prior = _PRIOR_FRAMES * (observe(self.steering[:, None])[0] + diffuse)
+        self._prior = _PRIOR_FRAMES * (observe(steering[:, None])[0] + diffuse)
         if is_new or is_moving:
             self.renew()
 
@@ -56,8 +57,12 @@ class SpatialModel:
         kept = np.exp(-weights.sum() / weights.shape[1] / self._memory)
         self.scatter = kept * self.scatter + np.einsum("tf,tdf->df", scaled, points)
         self._lessons += 1
-        if self._lessons % (8 if self.delays is None else 2) == 1:
+        if self._lessons % self._renewal() == 0 or self._lessons == 1:
             self.renew()
+
+    def _renewal(self) -> int:
+        """Lessons between two inversions. A young model changes fastest."""
+        return 2 if self._lessons < _YOUNG else 16 if self.delays is None else 4
 
     def renew(self) -> None:
         total = self.scatter + self._prior

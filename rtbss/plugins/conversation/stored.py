@@ -22,11 +22,11 @@ def to_arrays(pipeline: Pipeline, bank: PredictorBank) -> Arrays:
     seats = pipeline.scout.seating.seats[: len(models)]
     if not seats:
         return {}
-    rows = [*range(len(seats)), -1]
+    rows = slice(len(seats))
     return {
         "format": np.array(FORMAT),
         "used": extractor.used,
-        "coherence": pipeline.scout.locator.coherence,
+        "coherence": pipeline.scout.locator.aperture.coherence,
         "delays": np.array([seat.delays for seat in seats]),
         "heard": np.array([seat.heard for seat in seats]),
         "evidence": np.array([seat.evidence for seat in seats]),
@@ -43,8 +43,8 @@ def restore(arrays: Arrays, pipeline: Pipeline, bank: PredictorBank) -> None:
     grid, seating, locator = pipeline.grid, pipeline.scout.seating, pipeline.scout.locator
     used = pipeline.microphones.used = arrays["used"].astype(bool)
     extractor = pipeline.extractor = Extractor(grid, used, seating.most)
-    locator.coherence = arrays["coherence"].astype(np.complex64)
-    locator.survey()
+    locator.aperture.coherence = arrays["coherence"].astype(np.complex64)
+    locator.aperture.survey()
     extractor.models = [SpatialModel(grid, used) for _ in range(count)]
     for model, scatter in zip([*extractor.models, extractor.background], arrays["scatter"], strict=True):
         model.scatter = scatter.astype(np.float32)
@@ -53,9 +53,8 @@ def restore(arrays: Arrays, pipeline: Pipeline, bank: PredictorBank) -> None:
         delays, heard = arrays["delays"][index].astype(float), arrays["heard"][index].astype(bool)
         evidence, sway = float(arrays["evidence"][index]), float(arrays["sway"][index])
         seating.seats.append(Seat(delays, heard, 0.0, LONG_AGO, evidence, sway=sway))
-        model.place(seating.seats[-1], locator.radius, extractor.background)
-    rows = [*range(count), -1]
-    bank.sums[rows], bank.frames[rows] = arrays["sums"], arrays["frames"]
+        model.place(seating.seats[-1], locator.aperture.radius, extractor.background)
+    bank.sums[:count], bank.frames[:count] = arrays["sums"], arrays["frames"]
     extractor.dereverberator.predictors = bank.solve_all()
 
 
@@ -68,14 +67,14 @@ def _check(arrays: Arrays, pipeline: Pipeline, bank: PredictorBank) -> int:
         raise ValueError(f"the model has {count} talkers, and there are outputs for {most}. Ask for more")
     shapes = {
         "used": (channels,),
-        "coherence": pipeline.scout.locator.coherence.shape,
+        "coherence": pipeline.scout.locator.aperture.coherence.shape,
         "delays": (count, channels),
         "heard": (count, channels),
         "evidence": (count,),
         "sway": (count,),
         "scatter": (count + 1, channels**2, pipeline.grid.bins),
-        "sums": (count + 1, *bank.sums.shape[1:]),
-        "frames": (count + 1,),
+        "sums": (count, *bank.sums.shape[1:]),
+        "frames": (count,),
     }
     for name, shape in shapes.items():
         if name not in arrays or arrays[name].shape != shape or not np.isfinite(arrays[name]).all():

@@ -30,7 +30,7 @@ class Voicing:
 def _comb_fit(powers: Floats, floor: Floats, combs: Floats) -> float:
     if (powers / floor).mean() < _OVER_FLOOR:  # a hum has harmonics too
         return 0.0
-    sizes = (powers / (floor + np.median(powers))) ** np.float32(0.3)
+    sizes = (powers / (floor + np.sort(powers, axis=None)[powers.size // 2])) ** np.float32(0.3)
     envelope = uniform_filter1d(sizes, _ENVELOPE_BINS)
     ripple = (sizes - envelope) / (envelope + 0.2 * envelope.mean(axis=1, keepdims=True) + 1e-20)
     return float(((ripple @ combs).max(axis=1) / (np.linalg.norm(ripple, axis=1) + 1e-9)).mean())
