@@ -58,7 +58,7 @@ def status_line(snapshot: Snapshot) -> str:
     return line + (f"  monitor dropouts {snapshot.dropouts}" if snapshot.dropouts else "")
 
 
-def _meters(engine: Engine, lines: int) -> Table:
+def _meters(engine: Engine, lines: int = 24) -> Table:
     """Where the terminal has too few `lines` for all, the channels share one."""
     snapshot, table = engine.snapshot, Table.grid(padding=(0, 1))
     faults = {channel: snapshot.channel_states[channel].fault for channel in engine.channels}

@@ -32,10 +32,9 @@ def presets(
                 ]
             )
         else:
-            print("Start from your situation:")
-            print_table((f"  {name}", SITUATIONS[name]) for name in descriptions if name in SITUATIONS)
-            print("All presets:")
-            print_table((f"  {name}", text) for name, text in sorted(descriptions.items()))
+            print_table(
+                (name, SITUATIONS.get(name, text).rstrip(".") + ".") for name, text in descriptions.items()
+            )
         return
     preset = preview_preset(name)  # looking at a stranger's preset must not run it
     for notice in code_warnings(preset):

@@ -138,9 +138,9 @@ def test_in_the_demos_meeting_everyone_first_speaks_alone_and_later_with_another
 
 
 def test_the_list_of_presets_starts_with_the_situations(cli):
-    lines = cli("presets").stdout.splitlines()
-    assert SITUATIONS[lines[1].split()[0]] in lines[1]
-    assert lines.index("All presets:") > 4
+    rows = dict(line.split(maxsplit=1) for line in cli("presets").stdout.splitlines())
+    situations = [(name, f"{text}.") for name, text in SITUATIONS.items() if name in rows]
+    assert list(rows.items())[: len(situations)] == situations and len(situations) > 3
 
 
 def test_meeting_points_to_conversation(cli, talk):
