@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 import soundfile
 
+import rtbss
 from benchmarks.running import live
 from benchmarks.scores import sdr
-from rtbss.dsp.sdr import pairwise_sdr
 from rtbss.io.record.pipe import reserved_stdout
 from tests.manual import example, shell
 from tests.support import read, require, session_of, wait_until
@@ -53,17 +53,18 @@ def test_a_file_through_a_pipe_does_not_outrun_the_learner(spawn, scene, tmp_pat
     assert piped > streamed - 3 > 6
 
 
-def test_the_manuals_sox_and_ffmpeg_pipelines_both_separate(scene, tmp_path):
+def test_the_manuals_sox_and_ffmpeg_pipelines_agree(scene, meeting, tmp_path):
     needs("sox", "ffmpeg")
-    soundfile.write(tmp_path / "meeting.wav", scene.mixture[: 6 * RATE], RATE, "PCM_16")
-    shell(example("outputs.md", "sox meeting.wav") + example("outputs.md", "--raw-output"), tmp_path)
+    with rtbss.Stream(RATE, 4) as stream:
+        stream.process(scene.mixture[: 8 * RATE])
+        stream.save_model(tmp_path / "room.npz")
+    # With a frozen model, as two runs' learners would finish at different moments.
+    script = example("outputs.md", "sox meeting.wav") + example("outputs.md", "--raw-output")
+    shell(script.replace("rtbss live", "rtbss live --model room.npz --set room.freeze=true"), tmp_path)
     talkers, first = read(tmp_path / "talkers.flac"), read(tmp_path / "first.wav")
-    assert (talkers.shape, first.shape) == ((6 * RATE, 2), (6 * RATE, 1))
-    np.testing.assert_allclose(first[:RATE, 0], talkers[:RATE, 0], atol=1e-3)
-    # Later on, the two runs' learners finish at different moments. The microphone itself scores under 0 dB.
-    settled = slice(4 * RATE, 6 * RATE)
-    assert sdr(scene.voices[settled], talkers[settled]) > 5
-    assert pairwise_sdr(scene.voices[settled], first[settled]).max() > 5
+    assert talkers.shape == (2 * RATE, 2)
+    assert sdr(scene.voices[: 2 * RATE], talkers) > 8
+    np.testing.assert_allclose(first[:, 0], talkers[:, 0], atol=1e-3)
 
 
 def test_the_manuals_arecord_pipeline_records_the_array(virtual_audio, scene, tmp_path):

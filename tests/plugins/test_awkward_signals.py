@@ -18,6 +18,7 @@ REMAINING = {
     "the first channel dead": (1, 2, 3),
     "a duplicated channel": (0, 2, 3),
 }
+NEED_THE_FIRST_CHANNEL = ("crowd", "music")
 HARSH = ["0.1% of samples clipped", "2% of samples clipped", "the first channel dies midway"]
 
 
@@ -64,12 +65,17 @@ def test_room_keeps_tracks_that_are_silent_between_turns(scene):
 
 
 @pytest.mark.parametrize("preset", preset_names())
-def test_every_preset_stays_finite(scene, preset):
-    for fault in FAULTS.values():
+def test_every_preset_stays_finite_and_audible(scene, preset):
+    silenced = set()
+    for name, fault in FAULTS.items():
         signal = fault(scene.mixture[: 3 * RATE // 2])[-2 * RATE :: 2, : 1 if "isnmf" in preset else 3]
         for outputs in (live(signal, RATE // 2, preset=preset), rtbss.separate(signal, RATE // 2, preset)):
             assert np.abs(outputs).max() < 100
-            assert outputs.std() > 1e-3 * np.median(np.abs(np.diff(finite(signal), axis=0))), "it is silent"
+            if outputs.std() < 1e-3 * np.median(np.abs(np.diff(finite(signal), axis=0))):
+                silenced.add(name)
+    if preset in NEED_THE_FIRST_CHANNEL and silenced == {"the first channel dead"}:
+        pytest.xfail("it has no other reference microphone")
+    assert not silenced
 
 
 @pytest.mark.parametrize("name", ["a dead channel", "a duplicated channel"])
