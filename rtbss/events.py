@@ -29,6 +29,7 @@ LOGGER = logging.getLogger("rtbss")
 _NEWS: tuple[Kind, ...] = ("info", "change", "recovered")
 _FAULTS: tuple[Kind, ...] = ("plugin-failed", "monitor-failed", "sink-failed")
 _LASTING: tuple[Kind, ...] = ("input", "diagnosis")
+_OF_ONE_RECORDING = ("empty-output", "only-noise", "too-little-sound")
 _MAX_KEPT = 1000
 
 
@@ -51,6 +52,11 @@ class Event:
     def is_fault(self) -> bool:
         """Whether a part of the run has stopped working."""
         return self.kind in _FAULTS
+
+    @property
+    def is_lasting(self) -> bool:
+        """Whether it still holds for a recording that begins later."""
+        return self.kind in _LASTING and self.name not in _OF_ONE_RECORDING
 
     def log(self) -> None:
         """For Python callers. The record has the event as its attribute `event`."""
@@ -104,7 +110,7 @@ class EventQueue:
             return [
                 replace(event, frame=max(event.frame - start, 0))
                 for number, event in enumerate(reversed(newest_first), taken - len(newest_first))
-                if number >= earlier or event.frame >= start or event.kind in _LASTING
+                if number >= earlier or event.frame >= start or event.is_lasting
             ]
 
         return take

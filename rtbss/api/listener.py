@@ -128,6 +128,8 @@ class Listener:
         if not self._closed:
             self._closed = True
             self._engine.close()
+            for event in self._engine.events.take():  # the verdict comes last
+                event.log()
 
     def __enter__(self) -> Self:
         return self

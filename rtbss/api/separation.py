@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from contextlib import closing
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from rtbss.audio import Audio
 from rtbss.events import Event, EventQueue
 from rtbss.host.builder import build_chain
+from rtbss.host.builder.verdicts import build_verdict
 from rtbss.host.builder.whole_input import prepare_whole
 from rtbss.host.chain.alignment import concatenate
 from rtbss.host.config.checks import check_audio, check_examples, check_setup
@@ -33,6 +35,7 @@ def separate(
 
     The other arguments are those of `Stream`. With "auto" there is one column per source found.
     Without `late`, a channel's delay is found and removed. Close microphones get the preset bleed by default.
+    Warnings about the result go to the logger "rtbss".
     """
     audio, rate = check_audio(mixture), check_setup(samplerate, 1, 1).samplerate
     options = RunOptions(
@@ -42,5 +45,11 @@ def separate(
     options, aligned = prepare_whole(options, audio, rate, range(audio.shape[1]), events)
     chain = build_chain(options, rate, audio.shape[1], excerpts(audio, rate), events=events)
     with closing(chain):
-        parts = [block.outputs for block in chain.render(aligned) if block.outputs is not None]
+        verdict, parts, done = build_verdict(chain, options), [], 0
+        for block in chain.render(aligned):
+            assert block.outputs is not None
+            verdict.write(replace(block, input=aligned[done : done + block.frames]))
+            parts.append(block.outputs)
+            done += block.frames
+        verdict.close()
         return concatenate(parts) if parts else np.zeros((0, chain.outputs), np.float32)

@@ -12,11 +12,13 @@ from rtbss.errors import Fault, UsageError
 from rtbss.events import Event, EventQueue
 from rtbss.host.analysis.rig import RigAdvisor
 from rtbss.host.builder import build_chain
+from rtbss.host.builder.verdicts import build_verdict
 from rtbss.host.chain.chain import Chain
 from rtbss.host.chain.models import save_model
 from rtbss.host.config.checks import check_audio, check_examples, check_setup
 from rtbss.host.config.late_channels import late_frames
 from rtbss.host.config.options import RunOptions
+from rtbss.io.blocks import Block
 from rtbss.io.read.waiting import DelayLines
 from rtbss.plugin import Audio, Reading
 
@@ -33,7 +35,7 @@ class Stream:
     that source, (frames, channels), for presets that take them. `late` is a dict from channel number
     (from 1) to the milliseconds by which it arrives late. The others wait for it, which adds to `latency`.
 
-    Warnings about the result go to the logger "rtbss".
+    Warnings about the result go to the logger "rtbss", the last of them on closing.
     """
 
     def __init__(
@@ -56,6 +58,7 @@ class Stream:
         self._lines = DelayLines(late_frames(late or {}, picked, rate))
         self._chain = build_chain(options, samplerate, channels, events=events)
         self._advisor = RigAdvisor(options, self._chain.preset, rate, picked, events)
+        self._verdict = build_verdict(self._chain, options, is_live=True)
         self._closed = False
 
     @property
@@ -80,6 +83,7 @@ class Stream:
         self._advisor.push(audio)
         outputs = chain.process(audio) if len(audio) else np.zeros((0, self.outputs), np.float32)
         chain.diagnose_when_due()
+        self._verdict.write(Block(len(audio), audio, outputs))
         return outputs
 
     def set(self, key: str, value: object = True) -> None:
@@ -87,8 +91,11 @@ class Stream:
         self._open_chain().set(key, value)
 
     def readings(self) -> dict[str, Reading]:
-        """What the plugins have measured, by keys such as "room.activity"."""
-        return self._open_chain().readings()
+        """What the plugins have measured, by keys such as "room.activity", and "verdict.separation"."""
+        readings = self._open_chain().readings()
+        if self._verdict.is_separating:
+            readings["verdict.separation"] = self._verdict.reading(self.outputs)
+        return readings
 
     def save_model(self, path: str | os.PathLike[str]) -> None:
         """Write what has been learned to `path`, replacing any file there."""
@@ -99,6 +106,7 @@ class Stream:
         with closing(self._chain), suppress(Fault):  # a plugin that has failed has said so
             if not was_closed:
                 self._chain.diagnose()
+                self._verdict.close()
 
     def __enter__(self) -> Self:
         return self

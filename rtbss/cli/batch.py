@@ -10,6 +10,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
+from rtbss.cli.summary import say_summary_of
 from rtbss.cli.terminal import printable, say
 from rtbss.errors import Error, Fault, UsageError
 from rtbss.host.config.options import RunOptions
@@ -33,7 +34,8 @@ def run_one(job: Job) -> None:
     ) as bar:
         task = bar.add_task(printable(job.paths[0].name), total=1)
         count = run_job(job, lambda event: say(str(event)), lambda share: bar.update(task, completed=share))
-    say(f"Wrote {count} source(s) to {job.folder}.")
+    say_summary_of(job.folder)
+    say(f"Wrote {count} source(s){' and their mix' * job.options.mix} to {job.folder}.")
 
 
 def subfolders(files: Sequence[Path]) -> list[str]:
@@ -81,6 +83,8 @@ def run_batch(
                     skipped += 1
                     ending = "Already done."
                 say(f"[{number}/{len(jobs)}] {job.paths[0]}: {' '.join([*map(str, outcome.events), ending])}")
+                if outcome.sources:
+                    say_summary_of(job.folder)
     except KeyboardInterrupt:
         say("Interrupted. The same command, without --overwrite, goes on from here.")
         raise

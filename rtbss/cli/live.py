@@ -46,6 +46,7 @@ def live(
     raw: options.Raw = None,
     encoding: options.Format = "float",
     overwrite: options.Overwrite = False,
+    mix: options.Mix = False,
     buffer: Annotated[
         float,
         Option(metavar="MS", min=1, max=500, help="The monitor's reserve. Raise it if the sound breaks up."),
@@ -61,6 +62,8 @@ def live(
         raise UsageError("--raw describes a file or a pipe. Give --input too.")
     if output not in (None, "-"):
         raise UsageError("--output takes only -, for standard output. To write files, use --record DIR.")
+    if mix and record is None:
+        raise UsageError("--mix is part of a recording. Give --record DIR too.")
     if raw_output and output is None:
         raise UsageError("--raw-output describes a pipe. Give --output - too.")
     if duration is not None and not 0 < duration < 1e9:
@@ -78,6 +81,7 @@ def live(
         *shared,
         tracks=tracks,
         late=late,
+        mix=mix,
         input=spec,
         samplerate=rate,
         duration=duration,

@@ -4,6 +4,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 from rtbss.cli.meters import say_status, watch
+from rtbss.cli.summary import say_summary
 from rtbss.cli.terminal import say
 from rtbss.errors import Fault
 from rtbss.host.builder import build_engine
@@ -37,8 +38,10 @@ def _announce(engine: Engine, options: RunOptions) -> None:
 
 
 def finish(engine: Engine) -> None:
-    """Finish the files, and show the last events."""
+    """Finish the files, and show the summary and the last events."""
     engine.stop()
+    if engine.verdict is not None:
+        say_summary(engine.verdict.summaries(), engine.snapshot.seconds)
     for event in engine.events.take():
         if event.kind != "sink-failed":  # that is the engine's error
             say(str(event))

@@ -3,6 +3,7 @@
 import math
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 
 from rich.console import Console
@@ -11,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from rtbss.cli.terminal import say
+from rtbss.dsp.crosstalk import grade
 from rtbss.host.analysis.doa import directions_line
 from rtbss.host.builder import reselect_preset
 from rtbss.host.config.options import RunOptions
@@ -92,9 +94,12 @@ def _bar(peak: float, colour: str) -> tuple[Text, str]:
 
 
 def _about(snapshot: Snapshot, output: int) -> str:
-    forms = {"convergence": "{:4.0%} settled", "direction": "at {:3.0f} degrees"}
+    forms: dict[str, Callable[[float], str]] = {
+        "separation": lambda value: f"{grade(value)} separation",
+        "direction": "at {:3.0f} degrees".format,
+    }
     return "  ".join(
-        forms[reading.name].format(reading.values[output])
+        forms[reading.name](reading.values[output])
         for reading in snapshot.readings.values()
         if reading.name in forms
         and reading.kind == "per-output"

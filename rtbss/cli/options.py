@@ -51,6 +51,7 @@ Raw = Annotated[
 ]
 Format = Annotated[str, Option("--format", metavar="float|16|24|flac", help="How sound is written.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace a recording or model that is in the way.")]
+Mix = Annotated[bool, Option("--mix", help="Also write mix.wav: the sources levelled and added up.")]
 Device = Annotated[
     str | None,
     Option("--device", metavar="NAME", help="The input device, by part of its name; see `rtbss devices`."),

@@ -43,6 +43,7 @@ def separate(
     raw: options.Raw = None,
     encoding: options.Format = "float",
     overwrite: options.Overwrite = False,
+    mix: options.Mix = False,
 ) -> None:
     """Separate whole files, at the best quality."""
     if as_batch and mics:
@@ -62,7 +63,7 @@ def separate(
     from rtbss.host.offline.jobs import Job
 
     shared = preset, sources, channels, params, model, save_model, examples, raw, encoding, overwrite, array
-    chosen = options.run_options(*shared, tracks=tracks, late=late)
+    chosen = options.run_options(*shared, tracks=tracks, late=late, mix=mix)
     if is_batch:
         batch.run_batch(files, output, chosen, live=live, at_once=jobs, scheduler=scheduler)
     else:

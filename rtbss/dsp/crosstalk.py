@@ -1,9 +1,10 @@
 """A blind indicator of how well each output is separated from the others.
 
 Independent sources rise and fall at their own moments. Outputs that share a source do so together,
-whether a filter left it in both or a mask cut it in two. So the indicator is one less the correlation
-of the outputs' changes in amplitude, within frequency bands. Changes over 64 ms are compared, since
-the amplitudes themselves would mostly show who has the turn.
+whether a filter left it in both or a mask cut it in two. So the indicator falls with the correlation
+of the outputs' changes in amplitude, in bands narrow enough to resolve a voice's harmonics. Changes over
+0.1 s are compared, since the amplitudes themselves would mostly show who has the turn. They are also
+compared 64 ms apart, which finds a voice in one output and its reverberation in another.
 """
 
 import numpy as np
@@ -13,11 +14,13 @@ from scipy.fft import next_fast_len
 from rtbss.audio import Audio
 from rtbss.dsp.stft import whole_frames
 
-FAIR, GOOD = 0.5, 0.7
-_FRAME_SECONDS, _CHUNK_FRAMES, _LAG = 0.032, 16, 2
-_EDGES_HZ = np.array([125, 500, 1000, 1500, 2000, 3000, 4000, 6000, 8000])
-_MEMORY_SECONDS, _MIN_SECONDS = 4.0, 1.5
-_SOUNDING = 10**-1.5  # of the output's own loudest chunk of late
+FAIR, GOOD = 0.5, 0.75
+_FRAME_SECONDS, _CHUNK_FRAMES = 0.032, 16
+_CHANGE_FRAMES, _ECHO_FRAMES = 3, 2
+_EDGES_HZ = np.r_[125:4000:62.5, 4000:8001:1000]
+_SAME = 0.8  # the correlation of two microphones of an array, which counts as no separation
+_MEMORY_SECONDS, _MIN_SECONDS, _LEARNING_SECONDS = 4.0, 2.5, 3.0
+_SOUNDING = 0.01  # of the output's own loudest chunk of late
 _PEAK_SECONDS = 60.0
 _HARMLESS = 0.5  # another output counts for less when its amplitude is below this share of one's own
 
@@ -33,11 +36,12 @@ class CrosstalkMeter:
     def __init__(self, samplerate: int, outputs: int) -> None:
         self._size = next_fast_len(round(_FRAME_SECONDS * samplerate), real=True)
         self.chunk_frames, self._samplerate = _CHUNK_FRAMES * self._size, samplerate
-        self._edges = np.unique(np.minimum(_EDGES_HZ * self._size // samplerate, self._size // 2))
+        bins = np.round(_EDGES_HZ * self._size / samplerate).astype(int)
+        self._edges = np.unique(np.minimum(bins, self._size // 2))
         bands = len(self._edges) - 1
         self._tail = np.zeros((bands, outputs, 0))
-        self._whole, self._recent = np.zeros((2, bands, outputs, outputs))
-        self._peaks, self._seconds = np.zeros((2, outputs))
+        self._whole, self._later, self._recent = np.zeros((3, 2, bands, outputs, outputs))
+        self._peaks, self._seconds, self._later_seconds = np.zeros((3, outputs))
         self.recent = np.full(outputs, np.nan)
         """By output, over the last seconds in which it sounded. Replaced whole, so any thread may read it."""
 
@@ -48,37 +52,50 @@ class CrosstalkMeter:
         spectra = whole_frames(outputs, self._size, self._size)[:, :, : self._edges[-1]]
         powers = np.add.reduceat(np.abs(spectra).astype(float) ** 2, self._edges[:-1], axis=2)
         amplitudes = np.concatenate([self._tail, np.sqrt(powers).transpose(2, 0, 1)], axis=2)
-        changes, self._tail = amplitudes[..., _LAG:] - amplitudes[..., :-_LAG], amplitudes[..., -_LAG:]
-        products, seconds = changes @ changes.transpose(0, 2, 1), len(outputs) / self._samplerate
+        self._tail = amplitudes[..., -_CHANGE_FRAMES - _ECHO_FRAMES :]
+        changes = amplitudes[..., _CHANGE_FRAMES:] - amplitudes[..., :-_CHANGE_FRAMES]
+        now, before = changes[..., _ECHO_FRAMES:], changes[..., :-_ECHO_FRAMES]
+        products, seconds = now @ np.stack([now, before]).swapaxes(2, 3), len(outputs) / self._samplerate
         self._whole += products
         self._recent = self._recent * np.exp(-seconds / _MEMORY_SECONDS) + products
         energies = powers.sum(axis=(1, 2))
         self._peaks = np.maximum(self._peaks * np.exp(-seconds / _PEAK_SECONDS), energies)
         is_sounding = energies > _SOUNDING * self._peaks
+        if self._seconds.max() >= _LEARNING_SECONDS:
+            self._later += products
+            self._later_seconds += seconds * is_sounding
         self._seconds += seconds * is_sounding
-        self.recent = np.where(is_sounding, self._separation(self._recent), self.recent)
+        self.recent = np.where(is_sounding, self._separation(self._recent, self._seconds), self.recent)
 
     def separation(self) -> NDArray[np.float64]:
-        """By output, over all the sound: from 0 to 1, or NaN with too little sound or no other output."""
-        return self._separation(self._whole)
+        """By output, over all the sound: from 0 to 1, or NaN with too little sound or no other output.
+
+        The first seconds, in which a live separator is still learning, are not held against it.
+        """
+        return np.fmax(
+            self._separation(self._whole, self._seconds), self._separation(self._later, self._later_seconds)
+        )
 
     def nearest(self) -> NDArray[np.intp]:
         """For each output, the other that shares most with it."""
         return _shared(self._whole).argmax(axis=1)
 
-    def _separation(self, products: NDArray) -> NDArray[np.float64]:
-        is_known = self._seconds >= _MIN_SECONDS
+    def _separation(self, products: NDArray, seconds: NDArray) -> NDArray[np.float64]:
+        is_known = seconds >= _MIN_SECONDS
         has_company = np.count_nonzero(self._seconds) > 1
-        return np.where(is_known & has_company, 1 - _shared(products).max(axis=1).clip(0, 1), np.nan)
+        return np.where(
+            is_known & has_company, 1 - (_shared(products).max(axis=1, initial=0) / _SAME).clip(0, 1), np.nan
+        )
 
 
 def _shared(products: NDArray) -> NDArray[np.float64]:
-    """From (bands, outputs, outputs), how much the row's output has in common with the column's."""
-    sizes = np.sqrt(np.einsum("bii->bi", products))
+    """From (lags, bands, outputs, outputs), what the row's output has in common with the column's."""
+    sizes = np.sqrt(np.einsum("bii->bi", products[0]))
     scales = sizes[:, :, None] * sizes[:, None, :] + 1e-100
     # Weighted by amplitude: by power, the lowest band would decide alone.
     weights = np.sqrt(scales)
-    correlations = (products / weights).sum(axis=0) / weights.sum(axis=0)
+    correlations = (products / weights).sum(axis=1).max(axis=0) / weights.sum(axis=0)
+    correlations = np.maximum(correlations, correlations.T)
     totals = sizes.sum(axis=0) + 1e-50
     np.fill_diagonal(correlations, -1)
     return correlations * np.minimum(totals[None, :] / totals[:, None] / _HARMLESS, 1)

@@ -6,6 +6,7 @@ from scipy.fft import next_fast_len
 
 from rtbss.audio import Audio, finite
 from rtbss.dsp.chunks import Chunker
+from rtbss.dsp.health import ChannelHealth
 from rtbss.dsp.stft import whole_frames
 
 _FRAME_SECONDS, _GROUP_FRAMES, _CHUNK_GROUPS = 0.032, 4, 4
@@ -14,11 +15,14 @@ _LOWEST_DB, _LEVELS = -200, 450
 _FLOOR_QUANTILE, _ABOVE_FLOOR_DB = 0.1, 5
 _TONAL = 0.95  # a bin's squared mean magnitude over its mean power, which for Gaussian noise is pi / 4
 _SAMPLE_CHUNKS = 6
-_ONE_SIGNAL = np.array([0.99, 0.98, 0.95])  # by band. Lossy coding leaves more noise in the higher ones
+_ONE_SIGNAL = np.array([0.99, 0.98, 0.95, 0.9])  # by band. Lossy coding leaves more noise in the higher ones
+_DEAD = 1e-4  # of the loudest channel's energy
+_STEADY_PHASES = 0.25  # the correlation of two halves of the sample. For a desk mix it is about 0
 
 
 class InputMeter:
-    def __init__(self, samplerate: int, channels: int) -> None:
+    def __init__(self, samplerate: int, channels: int, *, checks_channels: bool = False) -> None:
+        self._health = ChannelHealth(channels) if checks_channels else None
         self._size = next_fast_len(round(_FRAME_SECONDS * samplerate), real=True)
         self._group_seconds = _GROUP_FRAMES * self._size / samplerate
         self._edges = np.unique(np.minimum(_EDGES_HZ * self._size // samplerate, self._size // 2))
@@ -40,6 +44,8 @@ class InputMeter:
 
     def _measure(self, chunk: Audio) -> None:
         chunk = finite(chunk)
+        if self._health is not None:
+            self._health.push(chunk)
         energies = np.einsum("fc,fc->c", chunk, chunk)
         self.energies += energies
         if not (energy := float(energies.sum())):
@@ -51,7 +57,8 @@ class InputMeter:
             return
         spectra = whole_frames(chunk, self._size, self._size)[:, : groups * _GROUP_FRAMES, : self._edges[-1]]
         magnitudes = np.abs(spectra).astype(float)
-        bands = np.add.reduceat(magnitudes**2, self._edges[:-1], axis=2)
+        # Tilted upward, or the few lowest bins of a rumble would make its level seem to vary.
+        bands = np.add.reduceat(magnitudes**2 * np.arange(self._edges[-1]) ** 2, self._edges[:-1], axis=2)
         # The mean in decibels, so that one channel of loud static does not hide the others.
         powers = bands.reshape(len(bands), groups, _GROUP_FRAMES, -1).sum(axis=2)[energies > 0]
         for levels in (10 * np.log10(powers + 1e-100)).mean(axis=0) - _LOWEST_DB:
@@ -74,6 +81,12 @@ class InputMeter:
         below = counts[np.arange(len(counts)), np.minimum(floors + _ABOVE_FLOOR_DB, _LEVELS - 1)]
         return float((counts[:, -1] - below).max() * self._group_seconds)
 
+    def channel_warnings(self) -> list[str]:
+        return self._health.warnings(list(range(1, len(self.energies) + 1))) if self._health else []
+
+    def is_dead(self, channel: int) -> bool:
+        return bool(self.energies[channel] <= _DEAD * self.energies.max())
+
     def is_tonal(self) -> bool:
         """Whether most of the power above mains hum is in steady tones."""
         first = 2 * self._edges[0] + 2
@@ -88,8 +101,17 @@ class InputMeter:
         """Whether the channels are copies of one signal, at any gain or sign, but for coding noise."""
         spectra = whole_frames(self.sample(), self._size, self._size)[self.energies > 0].astype(complex)
         bands = [spectra[:, :, low:high] for low, high in zip(self._edges, self._edges[1:], strict=False)]
-        shares = [_principal_share(band.reshape(len(band), -1)) for band in bands[: len(_ONE_SIGNAL)]]
+        shares = [_principal_share(band.reshape(len(band), -1)) for band in bands]
         return len(spectra) > 1 and bool((shares > _ONE_SIGNAL[: len(shares)]).all())
+
+    def has_delays(self) -> bool:
+        """Whether the channels are out of phase in a steady way, as no mixing desk leaves them."""
+        spectra = whole_frames(self.sample(), self._size, self._size // 2)[
+            :, :, self._edges[0] : self._edges[-1]
+        ]
+        points = (spectra / np.linalg.norm(spectra, axis=0).clip(1e-20)).transpose(2, 0, 1)
+        one, other = ((half @ half.conj().swapaxes(1, 2)).imag for half in np.array_split(points, 2, axis=2))
+        return bool((one * other).sum() > _STEADY_PHASES * np.linalg.norm(one) * np.linalg.norm(other))
 
 
 def _principal_share(points: NDArray) -> float:

@@ -7,12 +7,14 @@ from numpy.typing import NDArray
 
 from rtbss.audio import Audio, finite
 from rtbss.dsp.chunks import Chunker
-from rtbss.dsp.crosstalk import CrosstalkMeter
+from rtbss.dsp.crosstalk import GOOD, CrosstalkMeter
 from rtbss.dsp.turns import TurnDetector
 
 TIMELINE_COLUMNS = 40
 _CELLS, _FIRST_CELL_SECONDS = 1024, 0.02
 _SOME, _MOST = 0.02, 0.5  # of a column's time
+_FAINT, _INAUDIBLE = 10**-2.5, 1e-5  # of the loudest output's loudest chunk
+_STEADY = 2.0  # the loudest chunk's power over the mean, for noise
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class _Tally:
     """One output's sums. The timeline's cells double in length as the run grows, so memory stays flat."""
 
     def __init__(self) -> None:
-        self.energy = self.sounding_power = 0.0
+        self.energy = self.sounding_power = self.peak_power = 0.0
         self.sounding_steps = 0
         self._cells, self._cell_seconds = np.zeros(_CELLS), _FIRST_CELL_SECONDS
 
@@ -106,16 +108,26 @@ class SourceMeter:
         energies = np.einsum("fo,fo->o", outputs, outputs, dtype=float)
         for tally, energy, power in zip(self._tallies, energies, powers.T, strict=False):
             tally.energy += energy
+            tally.peak_power = max(tally.peak_power, energy / self.crosstalk.chunk_frames)
             tally.sounding_power += power.sum()
             tally.sounding_steps += np.count_nonzero(power)
         self._measured += len(chunk)
+
+    def empty(self) -> NDArray[np.bool_]:
+        """By output. A faint one counts as a source if it varies, and independently of the others."""
+        peaks, energies = (
+            np.array([(t.peak_power, t.energy) for t in self._tallies[: self.outputs]]).reshape(-1, 2).T
+        )
+        is_own = peaks * self._measured > _STEADY * energies
+        is_own &= self.crosstalk.separation() >= GOOD
+        return peaks <= peaks.max(initial=0) * np.where(is_own, _INAUDIBLE, _FAINT)
 
     def summaries(self, sources: int = 0) -> list[SourceSummary]:
         """One for each output that there has been, and for at least that many `sources`."""
         tallies = self._tallies + [_Tally()] * (sources - len(self._tallies))
         separations = np.full(len(tallies), np.nan)
-        if self.outputs:
-            separations[: self.outputs] = self.crosstalk.separation()
+        if (~(empty := self.empty())).sum() > 1:
+            separations[: self.outputs] = np.where(empty, np.nan, self.crosstalk.separation())
         return [
             tally.summary(self._measured, self._samplerate, separation)
             for tally, separation in zip(tallies, separations, strict=True)

@@ -17,7 +17,7 @@ from rtbss.host.config.remedies import how_to_give
 from rtbss.io.blocks import Block
 
 _COMPARING_CHANNELS = {"bca", "bleed", "conversation", "crowd", "emd", "esprit", "music", "room", "sos"}
-_FOR_ARRAYS = {"conversation", "crowd", "music", "room"}
+FOR_ARRAYS = {"conversation", "crowd", "music", "room"}
 _SEGMENTS_PER_CHECK = 2
 # After the first minute it takes one segment in several, so that a long run hardly pays for it.
 _FIRST_SEGMENTS, _LATER_STRIDE = 40, 8
@@ -30,7 +30,7 @@ def compares_channels(preset: Preset) -> bool:
 
 
 def is_for_an_array(preset: Preset) -> bool:
-    return any(step.plugin in _FOR_ARRAYS for step in preset.chain)
+    return any(step.plugin in FOR_ARRAYS for step in preset.chain)
 
 
 def is_known_array(options: RunOptions) -> bool:

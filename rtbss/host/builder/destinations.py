@@ -7,14 +7,17 @@ from pathlib import Path
 
 from rtbss.errors import UsageError
 from rtbss.host.config.options import RunOptions
-from rtbss.io.record.session import check_folder, is_recorded_name
+from rtbss.io.record.session import MIX, check_folder, check_mix, is_recorded_name
 
 
 def check_destinations(options: RunOptions, folder: Path | None, inputs: Sequence[Path] = ()) -> None:
     """`folder` is that of the recording, and `inputs` are sound files that the options do not name."""
     reading = [*inputs, *options.files_read()]
     if folder is not None:
-        check_folder(folder, overwrite=options.overwrite, reading=[*reading, *filter(None, [options.model])])
+        with_model = [*reading, *filter(None, [options.model])]
+        check_folder(folder, overwrite=options.overwrite, reading=with_model)
+        if options.mix:
+            check_mix(folder, overwrite=options.overwrite, reading=with_model)
     if options.save_model is not None:  # it may be the model that the run starts from, to go on learning
         _check_model_path(options.save_model, folder, reading, options.overwrite)
     for path in reading if options.pipe is not None else ():
@@ -33,7 +36,8 @@ def _check_model_path(path: Path, folder: Path | None, reading: Sequence[Path], 
         if path.exists() and any(source.exists() and path.samefile(source) for source in reading):
             raise UsageError(f"{path} is this run's input, and would be replaced. Save the model elsewhere.")
         is_in_folder = folder is not None and parent.resolve() == folder.resolve()
-        if (is_in_folder and is_recorded_name(path.name)) or (folder and path.resolve() == folder.resolve()):
+        is_recorded = is_recorded_name(path.name) or path.name == MIX
+        if (is_in_folder and is_recorded) or (folder and path.resolve() == folder.resolve()):
             raise UsageError(f"{path} is part of this run's recording. Give the model another name.")
         if path.exists() and not overwrite:
             raise UsageError(f"{path} exists. Save the model elsewhere, or add --overwrite.")

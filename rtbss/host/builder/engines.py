@@ -8,9 +8,11 @@ import numpy as np
 
 from rtbss.events import EventQueue
 from rtbss.host.analysis.rig import RigAdvisor
+from rtbss.host.analysis.verdict import Verdict
 from rtbss.host.builder.chains import build_chain, choose_chain
 from rtbss.host.builder.destinations import check_destinations
 from rtbss.host.builder.inputs import PickedInput, pick_input
+from rtbss.host.builder.verdicts import task_of
 from rtbss.host.chain.supervisor import Supervisor
 from rtbss.host.config.late_channels import late_frames
 from rtbss.host.config.options import RunOptions
@@ -55,6 +57,14 @@ def build_engine(options: RunOptions, picked: PickedInput | None = None) -> Engi
         opened.callback(engine.close)
         if (advisor := RigAdvisor(options, chain.preset, rate, picked.channels, events)).is_needed:
             engine.add_sink(advisor)
+        engine.verdict = Verdict(
+            rate,
+            len(picked.channels),
+            lambda: task_of(engine.chain, options, engine.bypassed),
+            events,
+            is_live=True,
+        )
+        engine.add_sink(engine.verdict)  # before any recording, which so gets its last warnings
         _connect_sinks(engine, options)
         opened.pop_all()
     return engine
@@ -78,7 +88,7 @@ def _connect_sinks(engine: Engine, options: RunOptions) -> None:
             PipeOutput(options.pipe, rate, outputs, options.encoding, headerless=not options.pipe_header)
         )
     if options.record is not None:  # last, so that no refusal leaves an empty recording behind
-        engine.record(options.record, encoding=options.encoding, overwrite=options.overwrite)
+        engine.record(options.record, encoding=options.encoding, overwrite=options.overwrite, mix=options.mix)
 
 
 def reselect_preset(engine: Engine, options: RunOptions) -> None:

@@ -61,6 +61,7 @@ class RunOptions:
     save_model: Path | None = None
     encoding: str = "float"
     overwrite: bool = False
+    mix: bool = False
 
     # For live runs alone. Times are in seconds.
     duration: float | None = None

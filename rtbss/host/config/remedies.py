@@ -27,6 +27,9 @@ def control_for(caller: Caller, option: str) -> str:
 def how_to_give(caller: Caller, option: str, value: object = None) -> str:
     """As in "give --array none", for the middle of a sentence."""
     if caller == "python":
-        return f"give {option}={'...' if value is None else repr(str(value))}"
+        shown = "..." if value is None else repr(value if isinstance(value, int) else str(value))
+        return f"give {option}={shown}"
+    if caller == "window" and option == "sources" and value is not None:
+        return f"set Sources to {value}"
     flag = f"--{option}" if value is None else f"--{option} {value}"
     return _CONTROLS.get(option, f"start `rtbss gui` with {flag}") if caller == "window" else f"give {flag}"

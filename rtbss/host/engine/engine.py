@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, wait
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -16,6 +17,7 @@ from numpy.typing import ArrayLike
 from rtbss.errors import Error, Fault, UsageError, show_traceback
 from rtbss.events import Event
 from rtbss.host.analysis.doa import DoaTracker
+from rtbss.host.analysis.verdict import Verdict
 from rtbss.host.chain.chain import Chain
 from rtbss.host.chain.details import session_details
 from rtbss.host.chain.models import save_model
@@ -59,6 +61,8 @@ class Engine:
         self.details: Mapping[str, Any] = {}
         self.is_provisional = False
         """Whether the preset was picked before there was sound to judge by."""
+        self.verdict: Verdict | None = None
+        self._recording_verdict: Verdict | None = None
         self._supervisor = supervisor
         self._crash: Fault | None = None
         self._is_stopping = False
@@ -97,6 +101,9 @@ class Engine:
     @property
     def snapshot(self) -> Snapshot:
         snapshot = self._loop.snapshot
+        if self.verdict is not None and self.verdict.is_separating:
+            reading = self.verdict.reading(len(snapshot.outputs.peak))
+            snapshot = replace(snapshot, readings={**snapshot.readings, "verdict.separation": reading})
         return snapshot.with_directions(self._doa.degrees) if self._doa else snapshot
 
     @property
@@ -181,7 +188,13 @@ class Engine:
         self._in_loop(connect)
 
     def record(
-        self, folder: Path, *, encoding: str = "float", overwrite: bool = False, past: bool = False
+        self,
+        folder: Path,
+        *,
+        encoding: str = "float",
+        overwrite: bool = False,
+        past: bool = False,
+        mix: bool = False,
     ) -> None:
         if self.recording is not None:
             raise UsageError("A recording is under way. Stop it first.")
@@ -195,6 +208,7 @@ class Engine:
             input_channels=len(self.channels),
             encoding=encoding,
             overwrite=overwrite,
+            mix=mix,
         )
 
         def begin(history: list[Block]) -> None:
@@ -206,11 +220,14 @@ class Engine:
             session.note_events(idle)
             session.follow(self.events.reader(start))
 
+        if self.verdict is not None and self._is_running():
+            self._recording_verdict = self.verdict.for_recording()
+            self._add_sink(self._recording_verdict, past, lambda history: None)
         self._add_sink(session, past, begin)
 
     def stop_recording(self) -> None:
         for buffered in self._sinks.buffered:
-            if isinstance(buffered.sink, Session):
+            if isinstance(buffered.sink, Session) or buffered.sink is self._recording_verdict:
                 self._finish(buffered)
 
     def describe(self, **details: Any) -> None:

@@ -11,7 +11,7 @@ from rtbss.errors import Error, Fault, UsageError
 from rtbss.events import Event
 from rtbss.host.offline.fingerprints import earlier_work, origin_of
 from rtbss.host.offline.jobs import Job, run_job
-from rtbss.io.record.session import check_inputs_are_safe
+from rtbss.io.record.session import check_inputs_are_safe, check_mix
 
 Workers = Callable[[], AbstractContextManager[Executor]]
 """Starts an executor, anew each time that one breaks."""
@@ -49,7 +49,10 @@ def check_batch(jobs: Sequence[Job]) -> None:
     """One job's folder may hold the input of another. Without leave, only unfinished work is replaced."""
     options = jobs[0].options
     folders = [job.folder for job in jobs if options.overwrite or _is_unfinished(job.folder)]
-    check_inputs_are_safe(folders, [path for job in jobs for path in job.paths])
+    inputs = [path for job in jobs for path in job.paths]
+    check_inputs_are_safe(folders, inputs)
+    for folder in folders if options.mix else ():
+        check_mix(folder, overwrite=True, reading=inputs)
 
 
 def _is_unfinished(folder: Path) -> bool:

@@ -61,7 +61,7 @@ def origin_of(job: Job) -> dict[str, Any] | None:
         "array": options.array and options.array.as_table(),
         "live": job.live,
     }
-    later_options = {"tracks": options.tracks, "late": options.late}
+    later_options = {"tracks": options.tracks, "late": options.late, "mix": options.mix or None}
     shaping |= {key: value for key, value in later_options.items() if value is not None}
     digest = hashlib.sha256(json.dumps(shaping, sort_keys=True).encode()).hexdigest()
     return {"input_sha256": inputs, "settings_sha256": digest}

@@ -13,6 +13,7 @@ from rtbss.host.analysis.doa import DoaTracker, directions_line
 from rtbss.host.builder import build_chain
 from rtbss.host.builder.destinations import check_destinations
 from rtbss.host.builder.inputs import pick_channels
+from rtbss.host.builder.verdicts import build_verdict
 from rtbss.host.builder.whole_input import open_whole, prepare_whole
 from rtbss.host.chain.chain import Chain
 from rtbss.host.chain.details import session_details
@@ -94,6 +95,7 @@ def _write(
     progress: Callable[[float], None],
 ) -> int:
     session, options, is_complete = None, job.options, False
+    verdict = build_verdict(chain, options, checks_channels=False)
     with closing(chain.simulate_live(file) if job.live else chain.render(file)) as blocks:
         try:
             for block in blocks:
@@ -106,14 +108,18 @@ def _write(
                         sources=1 if chain.has_spare_outputs else block.outputs.shape[1],
                         encoding=options.encoding,
                         overwrite=options.overwrite,
+                        mix=options.mix,
                     )
                     session.follow(chain.events.reader())
+                heard = replace(block, input=file[session.frames : session.frames + block.frames])
+                verdict.write(heard)
                 if doa:
-                    doa.write(replace(block, input=file[session.frames : session.frames + block.frames]))
+                    doa.write(heard)
                 session.write(block)
                 progress(session.frames / len(file))
             if doa:
                 doa.close()
+            verdict.close()
             is_complete = True
         except Fault as error:  # the caller shows it
             if session is not None:

@@ -8,22 +8,26 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from rtbss.dsp.source_meter import SourceMeter
 from rtbss.errors import Fault, UsageError
 from rtbss.events import Event
 from rtbss.io.atomic import replacing, sync_folder
 from rtbss.io.blocks import Block
 from rtbss.io.record import labels
 from rtbss.io.record.flac import write_flac
+from rtbss.io.record.mix import write_mix
 from rtbss.io.record.wav import BITS, WavWriter
 
 FORMAT = 1
 ENCODINGS = (*BITS, "flac")
 SYNC_SECONDS = 3
+MIX = "mix.wav"
 _MAX_GAPS = 10_000
 _MAX_EVENTS_OF_A_KIND = 100
 _AUDIO_NAME = r"(input|source-\d+)\.(wav|flac)"
@@ -37,7 +41,25 @@ def is_recorded_name(name: str) -> bool:
 
 def recorded_files(folder: Path) -> list[Path]:
     """The files of a recording that are in the folder."""
-    return [path for path in folder.glob("*") if is_recorded_name(path.name)]
+    return [path for path in folder.glob("*") if is_recorded_name(path.name) or _is_own_mix(path)]
+
+
+def _is_own_mix(path: Path) -> bool:
+    """People call their own files mix.wav too. Only session.json can tell."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return path.name == MIX and json.loads(path.with_name("session.json").read_bytes())["mix"] == MIX
+    return False
+
+
+def check_mix(folder: Path, *, overwrite: bool, reading: Iterable[str | os.PathLike[str]] = ()) -> None:
+    """Refuse a mix that would replace an input, or without leave any other file."""
+    if not os.path.lexists(path := folder / MIX):
+        return
+    if _identity(path) in set(map(_identity, reading)) - {None}:
+        raise UsageError(f"{path} is this run's input, and the mix would replace it. Choose another folder.")
+    if path.is_dir() or not overwrite:
+        remedy = "" if path.is_dir() else ", or add --overwrite"
+        raise UsageError(f"{path} is in the way of the mix. Choose another folder{remedy}.")
 
 
 def check_folder(folder: Path, *, overwrite: bool, reading: Iterable[str | os.PathLike[str]] = ()) -> None:
@@ -96,14 +118,19 @@ class Session:
         input_channels: int = 0,
         encoding: str = "float",
         overwrite: bool = False,
+        mix: bool = False,
     ) -> None:
         """`sources` files are made now; a further output gets its file when it first sounds."""
         check_folder(folder, overwrite=overwrite)
+        if mix:
+            check_mix(folder, overwrite=overwrite)
         self.folder = folder
         self.frames = 0
         self.details = details
         """More for session.json. Any thread may replace it; "names" has the sources' names."""
         self._samplerate, self._encoding = samplerate, encoding
+        self._meter = SourceMeter(samplerate)
+        self._wants_mix, self._has_mix = mix, False
         self._gaps: list[dict[str, Any]] = []
         self._events: list[dict[str, Any]] = []
         self._counts: Counter[str] = Counter()
@@ -162,6 +189,9 @@ class Session:
                 for file, output in zip(self._sources, block.outputs.T, strict=False):
                     file.write(output[:, None])
                 self._labels.push(block.outputs, self.frames, block.activity)
+                self._meter.push(block.outputs, block.activity)
+            else:
+                self._meter.skip(block.frames)
             for file in self._files():
                 if file.frames < self.frames + block.frames:
                     file.resize(self.frames + block.frames)
@@ -185,6 +215,7 @@ class Session:
         for file in self._files():
             with suppress(OSError):  # the fault that cut a write short has been raised
                 file.resize(self.frames)
+        self._meter.close()
         with self._disk():
             with ExitStack() as closings:
                 for file in self._files():
@@ -193,10 +224,21 @@ class Session:
                 self._reserve.close()
                 self._describe(complete=False)
                 self._sync()
+            if self._wants_mix and complete and self.frames:
+                self._write_mix()
             for file in self._files() if self._encoding == "flac" else ():
                 self._turn_into_flac(file)
             self._describe(complete=complete)
             sync_folder(self.folder)
+
+    def _write_mix(self) -> None:
+        (self.folder / MIX).unlink(missing_ok=True)
+        self._has_mix = True
+        self._describe(complete=False)  # first, so that a mix that is cut off is still known as ours
+        paths = [file.path for file in self._sources]
+        write_mix(
+            paths, self.folder / MIX, self._wav_encoding, self._meter.summaries(len(paths))[: len(paths)]
+        )
 
     def _turn_into_flac(self, file: WavWriter) -> None:
         """In an order that leaves session.json naming whole files, wherever it is cut off."""
@@ -208,10 +250,13 @@ class Session:
     def _files(self) -> list[WavWriter]:
         return self._sources if self._input is None else [self._input, *self._sources]
 
+    @property
+    def _wav_encoding(self) -> str:
+        """FLAC is unreadable until it is closed, so it is made from a WAV at the end."""
+        return "24" if self._encoding == "flac" else self._encoding
+
     def _new_file(self, name: str, channels: int) -> WavWriter:
-        # FLAC is unreadable until it is closed, so it is made from a WAV at the end.
-        encoding = "24" if self._encoding == "flac" else self._encoding
-        return WavWriter(self.folder / f"{name}.wav", self._samplerate, channels, encoding)
+        return WavWriter(self.folder / f"{name}.wav", self._samplerate, channels, self._wav_encoding)
 
     def _add_sources(self, count: int) -> None:
         while len(self._sources) < count:
@@ -232,8 +277,14 @@ class Session:
             self._gaps.append({"frame": self.frames, "frames": block.frames, "cause": block.cause})
 
     def _describe(self, *, complete: bool) -> None:
-        sources = [{"file": file.path.name, "name": self._name_of(k)} for k, file in enumerate(self._sources)]
+        summaries = self._meter.summaries(self.sources)
+        sources = [
+            {"file": file.path.name, "name": self._name_of(k)} | asdict(summaries[k])
+            for k, file in enumerate(self._sources)
+        ]
         details = {key: value for key, value in self.details.items() if key != "names"}
+        if self._has_mix:
+            details["mix"] = MIX
         if "directions" in details:
             details["directions"] = details["directions"][: len(sources)]
         self.note_events()

@@ -15,7 +15,6 @@ from rtbss.dsp.compiled import kernel
 from rtbss.plugins.conversation.bearings import Bearing
 from rtbss.plugins.conversation.cells import Delays
 
-
 LONG_AGO = -10.0  # s
 _VAGUEST = 0.3
 _WEAKEST, _CLEAR = 0.7, 3.0  # the support at which a bearing begins to count, and counts in full
