@@ -17,16 +17,17 @@ from rtbss.plugins.conversation.cells import Delays
 
 
 LONG_AGO = -10.0  # s
-_VAGUEST = 0.3
+_VAGUEST = 0.6
 _WEAKEST, _CLEAR = 0.7, 3.0  # the support at which a bearing begins to count, and counts in full
 _CLEAR_PER_RADIAN = 30
-_ECHO_ANGLE, _ECHO_WEIGHT = 0.45, 0.1
+_ECHO_ANGLE, _ECHO_WEIGHT, _STRONGEST_ECHO = 0.45, 0.1, 7
 _NARROWEST_GATE, _WIDEST_GATE = 0.1, 0.28
 _SWAYS, _SWAY_MEMORY = 5.0, 100
 _DOUBT, _INWARD = 1.5, 1.0
 _CANDIDATE_GATE = 0.14
 _LEAST_ERROR = 0.03
 _WALKING, _SETTLED, _LONGEST_WALK = 0.2, 25, 8.0
+_STRIDES = 3.0
 _STILL_SPEED = 0.04  # radians a second
 _SPEED_SECONDS, _SPEED_MEMORY = 1.0, 8.0
 _FURTHEST_WALK = 1.5
@@ -62,6 +63,12 @@ class Seat:
     origin: "Seat | None" = None
     """Where and when it was opened."""
     has_walked: bool = False
+    extent: float = 0.0
+    """The furthest that it has been from there, in radians."""
+
+    def walk(self, seconds: float) -> float:
+        """How far its talker may have gone in that time. A sway or a lean is no walk."""
+        return min(self.speed * seconds, _STRIDES * self.extent) if self.speed > _WALKING / 2 else 0
 
     @property
     def is_voice(self) -> bool:
@@ -177,15 +184,19 @@ class Seating:
     def _follow(self, seat: Seat, bearing: Bearing, weight: float) -> None:
         """A Kalman filter for a random walk, whose steps are as long as the talker's have lately been."""
         elapsed = min(self.now - seat.last_heard, 2)
-        seat.variance += elapsed * 0.25 * (max(seat.speed, _STILL_SPEED) * self._radius) ** 2
+        seat.variance += (
+            elapsed * 0.25 * (max(seat.speed, min(_STILL_SPEED, 1.5 * seat.sway)) * self._radius) ** 2
+        )
         error = (bearing.variance + (_LEAST_ERROR * self._radius) ** 2) / weight
         gain = seat.variance / (seat.variance + error)
         both = seat.heard & bearing.heard
         steps = bearing.delays - seat.delays
         steps -= steps[both].mean()
         if seat.evidence:
-            share = weight**2 / min(seat.evidence + 1, _SWAY_MEMORY)
-            seat.sway += share * (float(steps[both].std()) / self._radius - seat.sway)
+            share = (
+                weight**2 * min(seat.doubt**2 / bearing.variance, 1) / min(seat.evidence + 1, _SWAY_MEMORY)
+            )
+            seat.sway += share * (min(float(steps[both].std()) / self._radius, 3 * seat.sway) - seat.sway)
         seat.delays = seat.delays + steps * np.where(both, gain, bearing.heard)
         seat.heard = seat.heard | bearing.heard
         seat.variance *= 1 - gain
@@ -205,6 +216,7 @@ class Seating:
             moved = _apart(mark, seat, _INWARD * (seat.doubt + mark.doubt)) / self._radius - _LEAST_ERROR
             speed = 2 * moved / max(self.now - mark.last_heard, _SPEED_SECONDS / 2)
             seat.speed = min(max(seat.speed, speed), 1)
+            seat.extent = max(seat.extent, _apart(seat.origin or mark, seat) / self._radius)
         seat.marks.append(Seat(seat.delays, seat.heard, seat.variance, self.now, doubt=seat.doubt))
 
     def _note_candidate(self, bearing: Bearing, weight: float) -> Seat:
@@ -253,7 +265,7 @@ class Seating:
         best, found = 1.0, None
         for index, seat in enumerate(self.seats):
             away = self.now - seat.last_heard
-            reach = min(seat.gate + seat.speed * (away + 0.2), _FURTHEST_WALK)
+            reach = min(seat.gate + seat.walk(away + 0.2), _FURTHEST_WALK)
             share = (
                 _apart(seat, candidate, 2 * _INWARD * (seat.doubt + candidate.doubt)) / self._radius / reach
             )
@@ -272,7 +284,7 @@ class Seating:
 
     def _is_echo(self, bearing: Bearing) -> bool:
         """Whether it is close to someone who is speaking and keeps still, as their image in a table is."""
-        return any(
+        return bearing.support < _STRONGEST_ECHO and any(
             self.now - seat.last_heard < 2 * _RECENT
             and seat.speed < _WALKING
             and _apart(seat, bearing) < _ECHO_ANGLE * self._radius
@@ -280,21 +292,28 @@ class Seating:
         )
 
     def _join_if_walked(self, index: int) -> int:
-        """A new seat that turns out to move may be someone who walked there between two sentences."""
+        """A seat that turns out to move may be someone's who walked there between two sentences."""
         seat = self.seats[index]
-        if seat.origin is None or seat.has_walked or seat.speed < _WALKING:
+        if seat.speed < _WALKING:
             return index
-        origin, seat.has_walked = seat.origin, True
-        for earlier, other in enumerate(self.seats[:index]):
-            away = origin.last_heard - other.last_heard
-            reach = min(_WIDEST_GATE + 1.5 * max(seat.speed, other.speed) * away, _FURTHEST_WALK)
-            could_move = other.speed > _WALKING / 2 or other.evidence < _SETTLED
-            if 0 < away < _LONGEST_WALK and could_move and _apart(other, origin) < reach * self._radius:
-                self.seats[earlier] = replace(
-                    seat, evidence=seat.evidence + other.evidence, origin=other.origin
-                )
-                self.seats[index] = replace(
-                    seat, heard=np.zeros_like(seat.heard), last_heard=LONG_AGO, speed=0
-                )
-                return earlier
+        is_news, seat.has_walked = not seat.has_walked, True
+        for place, other in enumerate(self.seats):
+            has_met = (
+                other.speed > _WALKING
+                and self.now - other.last_heard > 2 * _RECENT
+                and _apart(other, seat) < _WIDEST_GATE * self._radius
+            )
+            if has_met or (is_news and place < index and self._could_have_walked(other, seat)):
+                kept, freed = sorted((place, index))
+                evidence, origin = seat.evidence + other.evidence, self.seats[kept].origin
+                self.seats[kept] = replace(seat, evidence=evidence, origin=origin, extent=_FURTHEST_WALK)
+                self.seats[freed] = Seat(seat.delays, np.zeros_like(seat.heard), 0.0, LONG_AGO)
+                return kept
         return index
+
+    def _could_have_walked(self, earlier: Seat, later: Seat) -> bool:
+        if later.origin is None or (earlier.speed < _WALKING / 2 and earlier.evidence > _SETTLED):
+            return False
+        away = later.origin.last_heard - earlier.last_heard
+        reach = min(_WIDEST_GATE + 1.5 * max(later.speed, earlier.speed) * away, _FURTHEST_WALK)
+        return 0 < away < _LONGEST_WALK and _apart(earlier, later.origin) < reach * self._radius
