@@ -90,6 +90,17 @@ def test_outputs_that_belong_to_channels_keep_their_files_when_silent(cli, talk,
     assert [read(f"out/source-{number}.wav").any() for number in (1, 2, 3)] == [False, True, False]
 
 
+def test_a_bypass_leaves_spare_outputs_spare(cli, talk):
+    code = Path(__file__).with_name("seats.py").read_text()
+    Path("own.py").write_text(
+        code.replace("return speaking *", "assert self._highest < 3; return speaking *")
+    )
+    Path("own.toml").write_text('sources = "auto"\n[[chain]]\nplugin = "own.py"')
+    assert cli(*ROUTES["live"], "talk.wav", "--preset", "own.toml").returncode == 1
+    assert len(list(Path("out").glob("source*"))) == 2
+    np.testing.assert_array_equal(read("out/source-2.wav")[-400:, 0], talk[-400:, 0])
+
+
 def test_a_presets_count_is_checked_and_survives_being_printed(cli, talk):
     assert 'sources = "auto"' in as_toml(load_preset("seats.toml"))
     for value in ("0", '"many"', "true", "[2]"):

@@ -50,6 +50,9 @@ class _State:
         self.wet_share, self.overrun = 1.0, 0.0
         channels, outputs = instance.plugin.setup.channels, instance.plugin.outputs
         self.dry_routes = np.arange(outputs) if outputs == channels else np.zeros(outputs, int)
+        can_be_spare = instance.plugin.counts_sources and not instance.plugin.outputs_are_channels
+        self.in_use = 1 if can_be_spare else outputs
+        """A bypass leaves the outputs beyond these silent, or each would pass for a source that was found."""
         self.dry_line = np.zeros((instance.latency, channels), np.float32)
 
 
@@ -95,11 +98,14 @@ class Supervisor:
             state.is_on_trial, state.overrun = True, 0
             state.trial_ends = state.clock + instance.latency / rate + _TRIAL_SECONDS
         wet = self._timed(instance, state, block)
+        if wet is not None and state.in_use < wet.shape[1]:
+            state.in_use += int(np.flatnonzero(wet[:, state.in_use :].any(axis=0)).max(initial=-1)) + 1
         delayed = np.concatenate([state.dry_line, block])
         state.dry_line = delayed[len(block) :]
         if wet is not None and state.wet_share == 1 and not state.is_bypassed:
             return wet
         dry = delayed[: len(block), state.dry_routes]
+        dry[:, state.in_use :] = 0
         if wet is None or state.failure:
             return dry
         steps = np.arange(1, len(block) + 1, dtype=np.float32)[:, None] / np.float32(FADE_SECONDS * rate)
