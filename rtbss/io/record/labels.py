@@ -40,6 +40,8 @@ class Labels:
     def push(self, outputs: Audio, frame: int, activity: Audio | None = None) -> None:
         """Take the (frames, sources) that begin at `frame`. `activity` overrules their levels."""
         count = outputs.shape[1]
+        if frame > self._rest_start + len(self._rest):  # a long gap ends a turn as a pause does
+            self._follow(np.zeros(count, bool), frame / self._samplerate)
         both = np.hstack(
             [outputs, np.full_like(outputs, np.nan) if activity is None else _fit(activity, count)]
         )

@@ -182,3 +182,12 @@ def test_a_source_that_is_renamed_stays_one_speaker(tmp_path):
     assert [line.split()[7] for line in (tmp_path / "activity.rttm").read_text().splitlines()] == [
         "Ann_B"
     ] * 3
+
+
+def test_a_turn_does_not_run_on_through_a_gap(tmp_path):
+    session, turn = Session(tmp_path, RATE, {}, sources=1), np.ones((RATE, 1), np.float32)
+    speech = Block(RATE, None, turn, activity=turn)
+    for block in (speech, Block(RATE, None, None, "device lost"), speech):
+        session.write(block)
+    session.close()
+    assert (tmp_path / "labels.txt").read_text() == "0.000\t1.000\tsource-1\n2.000\t3.000\tsource-1\n"
