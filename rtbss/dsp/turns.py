@@ -28,6 +28,8 @@ class TurnDetector:
         Returns the power in each step that they complete, (steps, sources), with 0 where it is not sounding.
         """
         count = outputs.shape[1]
+        if frame > self._rest_start + len(self._rest):  # a long gap ends a turn as a pause does
+            self._follow(np.zeros(count, bool), frame / self._samplerate)
         both = np.hstack(
             [outputs, np.full_like(outputs, np.nan) if activity is None else _fit(activity, count)]
         )
