@@ -1,7 +1,7 @@
 """Finds where the strongest sound of a block comes from, with no knowledge of the array.
 
 The delays are found by GCC-PHAT (Knapp and Carter, 1976) against a beam that grows one microphone at a time.
-They are then moved to the nearest mode of the cells' phases, so that a second talker does not pull them aside.
+They are then moved to the nearest mode of the cells' phases, so that no second talker pulls them aside.
 """
 
 from dataclasses import dataclass

@@ -22,6 +22,7 @@ def likelihoods(points: Floats, models: list[SpatialModel], snr: Floats) -> Floa
     found = expect(points, np.stack([model.precision for model in models]), even)[0] + np.float32(1e-6)
     speech = snr**2 / (snr**2 + _EVEN_SNR**2)
     found[:, :-1] *= speech[:, None]
+    found[:, [model.is_vacant for model in models]] = 0
     found[:, -1] *= 1.05 - speech
     return found
 

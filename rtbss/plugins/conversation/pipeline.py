@@ -92,6 +92,7 @@ class Pipeline:
         for index, seat in enumerate(seats):
             if index == len(models):
                 models.append(SpatialModel(self.grid, self.microphones.used))
+            models[index].is_vacant = not seat.is_taken
             if models[index].delays is None or index == report.seat:
                 models[index].place(seat, self.scout.locator.aperture.radius, self.extractor.background)
         if report.seat is not None:

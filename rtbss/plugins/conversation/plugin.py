@@ -43,6 +43,7 @@ class Conversation(Plugin):
         self._pipeline = Pipeline(self._grid, setup.channels, self.outputs)
         self.hop, self.latency = BLOCK * self._grid.hop, self._pipeline.latency
         self.learn_interval, self.learn_delay = _LESSON_BLOCKS * self.hop, self.hop
+        self._order = list(range(self.outputs))
         self._relearned = params["relearn"]
         self._start_bank(self._pipeline.extractor.dereverberator)
 
@@ -72,7 +73,7 @@ class Conversation(Plugin):
     def readings(self) -> list[Reading]:
         count = sum(seat.is_taken for seat in self._pipeline.scout.seating.seats)
         return [
-            Reading("activity", "per-output", self._pipeline.activity),
+            Reading("activity", "per-output", self._pipeline.activity[self._order]),
             Reading("sources", "number", np.array(float(count))),
         ]
 
@@ -87,18 +88,21 @@ class Conversation(Plugin):
             self._survey(recording)
         pipeline.rewind(_FILE_LOOKAHEAD)
         seats = pipeline.scout.seating.seats
-        width = self.setup.sources or max(
-            (index + 1 for index, seat in enumerate(seats) if seat.is_taken), default=1
+        taken = sorted(
+            (index for index, seat in enumerate(seats) if seat.is_taken), key=lambda index: seats[index].began
         )
+        self._order = taken + [index for index in range(self.outputs) if index not in taken]
+        columns = self._order[: self.setup.sources or len(taken) or 1]
         # The first pass leaves the predictors of the end, which suit the start unless much has changed.
         adapts = length > _STEADY_SECONDS * self.setup.samplerate or any(seat.has_walked for seat in seats)
         position = -pipeline.latency
         for blocks in self._stretches(recording, length + pipeline.latency):
             for block in blocks:
-                out = pipeline.process(block)[max(-position, 0) : length - position, :width]
+                out = pipeline.process(block)[max(-position, 0) : length - position, columns]
                 position += self.hop
                 if len(out):
                     yield out
+            adapts |= pipeline.extractor.dereverberator is not self._pupil
             if adapts and (model := self.learn()):
                 self.adopt(model)
         pipeline.is_finished = True

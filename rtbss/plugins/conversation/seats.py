@@ -15,7 +15,6 @@ from rtbss.dsp.compiled import kernel
 from rtbss.plugins.conversation.bearings import Bearing
 from rtbss.plugins.conversation.cells import Delays
 
-
 LONG_AGO = -10.0  # s
 _VAGUEST = 0.6
 _WEAKEST, _CLEAR = 0.7, 3.0  # the support at which a bearing begins to count, and counts in full
@@ -245,12 +244,14 @@ class Seating:
             rivalry = candidate.rivalry / candidate.evidence
             needed = _EVIDENCE_ALONE + rivalry * (_EVIDENCE_IN_OVERLAP - _EVIDENCE_ALONE)
             needed *= 1 + 0.5 * min(max(self.now - candidate.began - 1, 0) / _SLOW, 1)  # echoes add up too
-            if candidate.evidence < needed or not candidate.is_voice or not self.is_open:
+            if candidate.evidence < needed or not candidate.is_voice:
                 return None
             free = [index for index, seat in enumerate(self.seats) if not seat.is_taken]
             if len(self.seats) == self.most and not free:
                 self.is_overfull = True
                 return self.nearest(candidate)
+            if not self.is_open:
+                return None
             index = free[0] if free else len(self.seats)
             candidate.speed, candidate.origin = 0, replace(candidate, marks=[])
             self.seats[index : index + 1] = [candidate]
@@ -306,7 +307,10 @@ class Seating:
             if has_met or (is_news and place < index and self._could_have_walked(other, seat)):
                 kept, freed = sorted((place, index))
                 evidence, origin = seat.evidence + other.evidence, self.seats[kept].origin
-                self.seats[kept] = replace(seat, evidence=evidence, origin=origin, extent=_FURTHEST_WALK)
+                began = min(seat.began, other.began)
+                self.seats[kept] = replace(
+                    seat, evidence=evidence, origin=origin, began=began, extent=_FURTHEST_WALK
+                )
                 self.seats[freed] = Seat(seat.delays, np.zeros_like(seat.heard), 0.0, LONG_AGO)
                 return kept
         return index

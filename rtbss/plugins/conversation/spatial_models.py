@@ -30,6 +30,7 @@ class SpatialModel:
         self._white[:channels] = 1 / channels
         self.scatter = np.zeros((channels**2, grid.bins), np.float32)
         self.delays: NDArray[np.float64] | None = None
+        self.is_vacant = False
         self._prior = 0.01 * self._white
         self._memory, self._lessons = _BACKGROUND_MEMORY, 0
         self.renew()

@@ -105,7 +105,8 @@ def _apply(matrix: Lanes, x: Lanes, g: int, t: int, out: Lanes) -> None:
 
 
 @kernel(
-    "void(f4[:, :, :, ::1], f4[:, :, ::1], f4[:, :, :, ::1], f4[:, :, :, ::1], f4[:, :, :, ::1], i8, f4[:, :, :, ::1])"
+    "void(f4[:, :, :, ::1], f4[:, :, ::1], f4[:, :, :, ::1], f4[:, :, :, ::1], f4[:, :, :, ::1], i8,"
+    " f4[:, :, :, ::1])"
 )
 def _filter(
     x: Lanes, sizes: Lanes, packed: Lanes, starts: Lanes, least: Lanes, reference: int, out: Lanes
@@ -151,7 +152,7 @@ def _filter(
 def wiener_filter(
     x: Lanes, sizes: Floats, covariances: Floats, shares: Floats, least: Floats, reference: int
 ) -> Spectra:
-    """Every source but the last, which is the background, at the `reference` microphone: (sources, frames, bins).
+    """The sources at the `reference` microphone, (sources, frames, bins), but for the last: the background.
 
     `x` is (groups, frames, channels, 16), and `sizes` the length of each of its vectors, (frames, bins).
     `covariances` are packed as in `dsp.spatial_mixture`, with a trace of 1. The variances begin at `shares`

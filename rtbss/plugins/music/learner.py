@@ -10,7 +10,7 @@ from rtbss.dsp.spatial_mixture import Floats, from_masks, observe
 from rtbss.dsp.stft import Spectra
 from rtbss.plugins.crowd import coupling
 from rtbss.plugins.crowd.learner import MARGIN, guess_model, improve
-from rtbss.plugins.music.fastmnmf import Observations, Model, count_components, fit
+from rtbss.plugins.music.fastmnmf import Model, Observations, count_components, fit
 from rtbss.plugins.music.wiener import separate_cells
 
 _MIN_FRAMES = 12
