@@ -53,9 +53,10 @@ class Locator:
         self.aperture.hear(Cells(self._grid, spectra, (onsets == 0) & (excess > 0)))
         cells, spread = Cells(self._grid, spectra, onsets * self._band), self.aperture.spread
         total = float(cells.weights.sum())
-        if total < _FEWEST_CELLS or np.count_nonzero(heard := cells.phasors.any(axis=0)) < 2:
-            return None
+        heard = np.asarray(cells.phasors.any(axis=0))
         channels = np.flatnonzero(heard).tolist()
+        if total < _FEWEST_CELLS or len(channels) < 2:
+            return None
         starts = np.array([self._search(cells, channels), *known])
         delays = starts[(affinities(cells.misfits(starts, spread, len(channels))) @ cells.weights).argmax()]
         for step in range(_STEPS):
@@ -65,13 +66,13 @@ class Locator:
                 fits = fits / total - 1 / len(channels)
                 ranked = np.sort(fits[heard])
                 heard &= fits >= min(0.3 * ranked[len(ranked) // 2], ranked[-2])
-        support = (agreeing - total * chance(np.count_nonzero(heard))) / total**0.5
+        support = (agreeing - total * chance(int(heard.sum()))) / total**0.5
         return Bearing(delays - delays[heard].mean(), heard, 1 / information, support)
 
     def leads(self, spectra: Spectra, excess: Floats, bearing: Bearing, known: list[Delays]) -> bool:
         """Whether a voice in this block would be from the bearing, and not from a known direction."""
         cells = Cells(self._grid, spectra, excess * self._harmonics)
-        channels = max(np.count_nonzero(cells.phasors.any(axis=0)), 1)
+        channels = max(int(cells.phasors.any(axis=0).sum()), 1)
         misfits = cells.misfits(np.array([bearing.delays, *known]), self.aperture.spread, channels)
         totals = misfits @ np.sqrt(cells.weights)
         return bool(totals[0] <= _LEAD * totals.min())

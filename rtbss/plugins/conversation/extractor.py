@@ -18,10 +18,10 @@ from rtbss.plugins.conversation.wiener import wiener_filter
 
 _TINY = np.float32(1e-13)
 _LOWEST_TELLING = 400  # Hz
-_LEAST_SHARE = 0.02
+_LEAST_SHARE = 0.02  # of a source's prior: the least of any cell that it may have
 _NOISE, _LATE = 2.0, 0.25  # the least background: times the floor, and times the predicted reverberation
-_WEIGHT_FLOOR, _LEVEL_SPEED = 0.04, 0.02
-_STEADY_WEIGHT = 0.03
+_WEIGHT_FLOOR, _LEVEL_SPEED = 0.04, 0.02  # of the mean power: a few quiet cells must not rule a predictor
+_STEADY_WEIGHT = 0.03  # a seat learns from onsets, and this little from the cells between
 _SMALLEST_SHARE = 0.1
 
 
@@ -83,7 +83,7 @@ class Extractor:
     ) -> None:
         self._level += _LEVEL_SPEED * (powers.mean(axis=0) - self._level)
         weights = 1 / (powers + floor / 2 + _WEIGHT_FLOOR * self._level)
-        grouped = np.ascontiguousarray(weights.reshape(len(weights), -1, WIDTH).swapaxes(0, 1))
+        grouped = np.ascontiguousarray(weights.reshape(len(weights), -1, WIDTH).swapaxes(0, 1), np.float32)
         shares = np.zeros(self._most, np.float32)
         shares[speakers] = priors[:, :-1].mean(axis=0) ** 2
         shares /= shares.sum() + 1e-20

@@ -61,7 +61,7 @@ class Pipeline:
     def process(self, block: Signal) -> Signal:
         """`BLOCK` hops of (frames, channels) to as many of (frames, tracks), `latency` frames late."""
         tracks, out = self.to_spectra(block), np.zeros((len(block), self._most), np.float32)
-        is_sounding = tracks[:, :, : self.grid.bins : 16].any(axis=(1, 2))
+        is_sounding = np.asarray(tracks[:, :, : self.grid.bins].any(axis=(1, 2)))
         for seat in np.flatnonzero(is_sounding | self._ringing):
             out[:, seat] = self._synthesisers[seat].push_frames(tracks[seat, None])[:, 0]
         self._ringing = is_sounding
@@ -105,9 +105,8 @@ class Pipeline:
         elif report.is_voiced and not is_anyone:
             self._spill(self._spill_seat if self._spill_blocks > 0 else turns.latest, _VOICE_HOLD, False)
         elif report.seat is not None and report.seat != self._spill_seat:
-            self._spill_blocks = min(
-                self._spill_blocks, self._lookahead * is_anyone * (turns.is_open.sum() > 1)
-            )
+            # It has a seat now. In an overlap the blocks that are still waiting may be someone else's.
+            self._spill_blocks = min(self._spill_blocks, self._lookahead if turns.is_open.sum() > 1 else 0)
 
     def _spill(self, seat: int, blocks: int, is_noise: bool) -> None:
         """Sound that has no seat may be someone's first word, so for a while it joins another's track."""
@@ -129,6 +128,7 @@ class Pipeline:
             tracks[self._spill_seat, :, :bins] += self._spill_gain * _over_floor(rest, report.floor)
             speakers = sorted({*speakers, self._spill_seat})
         if speakers and tracks.shape[2] > bins + 1:
+            # Above the modelled bins a track is the microphone, turned down as far as the bins below are.
             raw, top = spectra[self.microphones.reference], slice(bins * 5 // 8, bins)
             kept = mean_power(tracks[speakers, :, top].T) / (mean_power(raw[:, top].T)[:, None] + 1e-20)
             tracks[speakers, :, bins:] = np.sqrt(kept.T.clip(max=1))[..., None] * raw[:, bins:]

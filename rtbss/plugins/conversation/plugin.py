@@ -68,7 +68,8 @@ class Conversation(Plugin):
         return (pupil, self._bank.update(lessons)) if lessons else None
 
     def adopt(self, model: Model) -> None:
-        pupil, pupil.predictors = model
+        pupil, predictors = model
+        pupil.predictors = predictors
 
     def readings(self) -> list[Reading]:
         count = sum(seat.is_taken for seat in self._pipeline.scout.seating.seats)

@@ -140,7 +140,7 @@ class PredictorBank:
             (len(self._taps), DELAY + self._taps.max() - 1, channels, 2 * WIDTH), np.float32
         )
         self._heard = np.zeros(seats)
-        self._solved_at: dict[Speakers, Floats] = {}
+        self._solved_at: dict[Speakers, np.ndarray] = {}
         self._predictors: dict[Speakers, Lanes] = {}
 
     def update(self, lessons: Sequence[Lesson]) -> Predictors:

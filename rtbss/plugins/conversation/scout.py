@@ -11,7 +11,7 @@ from rtbss.plugins.conversation.bearings import Bearing, Locator
 from rtbss.plugins.conversation.cells import Delays
 from rtbss.plugins.conversation.grid import Floats, Grid, mean_power
 from rtbss.plugins.conversation.onsets import OVER_FLOOR, NoiseFloor, Onsets
-from rtbss.plugins.conversation.seats import Seating
+from rtbss.plugins.conversation.seating import Seating
 from rtbss.plugins.conversation.voicing import Voicing
 
 Locate = Callable[[Spectra, Floats, Floats, list[Delays]], Bearing | None]

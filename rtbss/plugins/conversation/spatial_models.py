@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from rtbss.dsp.spatial_mixture import maximise, observe, pairs
 from rtbss.plugins.conversation.grid import Floats, Grid
-from rtbss.plugins.conversation.seats import Seat
+from rtbss.plugins.conversation.seat import Seat
 
 _SEAT_MEMORY, _BACKGROUND_MEMORY = 200.0, 130.0  # frames of its own sound
 _PRIOR_FRAMES, _PRIOR_REVERBERATION = 8.0, 0.04

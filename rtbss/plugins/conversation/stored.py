@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from rtbss.plugins.conversation.extractor import Extractor
 from rtbss.plugins.conversation.pipeline import Pipeline
 from rtbss.plugins.conversation.predictors import PredictorBank
-from rtbss.plugins.conversation.seats import LONG_AGO, Seat
+from rtbss.plugins.conversation.seat import LONG_AGO, Seat
 from rtbss.plugins.conversation.spatial_models import SpatialModel
 
 FORMAT = 1
