@@ -56,7 +56,7 @@ class _Tally:
             "".join("#" if share >= _MOST else "+" if share >= _SOME else "." for share in shares),
         )
 
-    def _edges(self) -> NDArray[np.float64]:
+    def _edges(self) -> NDArray[np.floating]:
         return np.arange(_CELLS + 1) * self._cell_seconds
 
 
@@ -110,7 +110,7 @@ class SourceMeter:
             tally.energy += energy
             tally.peak_power = max(tally.peak_power, energy / self.crosstalk.chunk_frames)
             tally.sounding_power += power.sum()
-            tally.sounding_steps += np.count_nonzero(power)
+            tally.sounding_steps += int(np.count_nonzero(power))
         self._measured += len(chunk)
 
     def empty(self) -> NDArray[np.bool_]:
