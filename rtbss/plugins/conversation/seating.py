@@ -10,29 +10,6 @@ from rtbss.plugins.conversation.bearings import Bearing
 from rtbss.plugins.conversation.cells import Delays
 from rtbss.plugins.conversation.seat import LONG_AGO, WALKING, WIDEST_GATE, Seat, apart
 
-<<<<<<< HEAD:rtbss/plugins/conversation/seats.py
-LONG_AGO = -10.0  # s
-_VAGUEST = 0.6
-_WEAKEST, _CLEAR = 0.7, 3.0  # the support at which a bearing begins to count, and counts in full
-_CLEAR_PER_RADIAN = 30
-_ECHO_ANGLE, _ECHO_WEIGHT, _STRONGEST_ECHO = 0.45, 0.1, 7
-_NARROWEST_GATE, _WIDEST_GATE = 0.1, 0.28
-_SWAYS, _SWAY_MEMORY = 5.0, 100
-_DOUBT, _INWARD = 1.5, 1.0
-_CANDIDATE_GATE = 0.14
-_LEAST_ERROR = 0.03
-_WALKING, _SETTLED, _LONGEST_WALK = 0.2, 25, 8.0
-_STRIDES = 3.0
-_STILL_SPEED = 0.04  # radians a second
-_SPEED_SECONDS, _SPEED_MEMORY = 1.0, 8.0
-_FURTHEST_WALK = 1.5
-_CANDIDATES, _CANDIDATE_MEMORY = 12, 20.0
-_EVIDENCE_TO_MOVE, _EVIDENCE_ALONE, _EVIDENCE_IN_OVERLAP = 1.0, 1.8, 3.0
-_VOICING_NEEDED, _VOICED_SHARE = 1.0, 0.17
-_NOISE_EVIDENCE = 8
-_SLOW = 4.0  # s
-=======
->>>>>>> main:rtbss/plugins/conversation/seating.py
 _RECENT = 0.5  # s
 # A bearing counts from nothing to one block of evidence, by its support and its error in radians.
 _WEAKEST, _CLEAR, _CLEAR_PER_RADIAN, _VAGUEST = 0.7, 3.0, 30, 0.6
