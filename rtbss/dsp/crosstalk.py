@@ -9,13 +9,10 @@ compared 64 ms apart, which finds a voice in one output and its reverberation in
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.fft import next_fast_len
 
-from rtbss.audio import Audio
-from rtbss.dsp.stft import whole_frames
+from rtbss.dsp.spectrometer import Spectrometer
 
 FAIR, GOOD = 0.5, 0.75
-_FRAME_SECONDS, _CHUNK_FRAMES = 0.032, 16
 _CHANGE_FRAMES, _ECHO_FRAMES = 3, 2
 _EDGES_HZ = np.r_[125:4000:62.5, 4000:8001:1000]
 _SAME = 0.8  # the correlation of two microphones of an array, which counts as no separation
@@ -34,28 +31,23 @@ def grade(separation: float | None) -> str:
 
 class CrosstalkMeter:
     def __init__(self, samplerate: int, outputs: int) -> None:
-        self._size = next_fast_len(round(_FRAME_SECONDS * samplerate), real=True)
-        self.chunk_frames, self._samplerate = _CHUNK_FRAMES * self._size, samplerate
-        bins = np.round(_EDGES_HZ * self._size / samplerate).astype(int)
-        self._edges = np.unique(np.minimum(bins, self._size // 2))
-        bands = len(self._edges) - 1
+        spectrometer = Spectrometer(samplerate)
+        self._bands, self._hop_seconds = spectrometer.bands(_EDGES_HZ), spectrometer.hop / samplerate
+        bands = self._bands.shape[1]
         self._tail = np.zeros((bands, outputs, 0))
         self._whole, self._later, self._recent = np.zeros((3, 2, bands, outputs, outputs))
         self._peaks, self._seconds, self._later_seconds = np.zeros((3, outputs))
         self.recent = np.full(outputs, np.nan)
         """By output, over the last seconds in which it sounded. Replaced whole, so any thread may read it."""
 
-    def push(self, outputs: Audio) -> None:
-        """Take (`chunk_frames`, outputs), or fewer frames at the end."""
-        if len(outputs) < self._size:
-            return
-        spectra = whole_frames(outputs, self._size, self._size)[:, :, : self._edges[-1]]
-        powers = np.add.reduceat(np.abs(spectra).astype(float) ** 2, self._edges[:-1], axis=2)
+    def push(self, magnitudes: NDArray[np.float32]) -> None:
+        """Take about half a second from a `Spectrometer`: (outputs, spectra, bins)."""
+        powers = np.square(magnitudes, dtype=float) @ self._bands
         amplitudes = np.concatenate([self._tail, np.sqrt(powers).transpose(2, 0, 1)], axis=2)
         self._tail = amplitudes[..., -_CHANGE_FRAMES - _ECHO_FRAMES :]
         changes = amplitudes[..., _CHANGE_FRAMES:] - amplitudes[..., :-_CHANGE_FRAMES]
         now, before = changes[..., _ECHO_FRAMES:], changes[..., :-_ECHO_FRAMES]
-        products, seconds = now @ np.stack([now, before]).swapaxes(2, 3), len(outputs) / self._samplerate
+        products, seconds = now @ np.stack([now, before]).swapaxes(2, 3), powers.shape[1] * self._hop_seconds
         self._whole += products
         self._recent = self._recent * np.exp(-seconds / _MEMORY_SECONDS) + products
         energies = powers.sum(axis=(1, 2))

@@ -54,5 +54,5 @@ class OutputGuard:
         """
         if len(inputs) != len(outputs) or outputs.shape[1] > len(self._envelopes):
             raise ValueError(f"inputs {inputs.shape} and outputs {outputs.shape} do not fit")
-        limited, inputs = np.array(outputs, np.float32, order="C"), np.require(inputs, np.float32, ["C", "W"])
+        limited, inputs = np.array(outputs, np.float32, order="C"), np.array(inputs, np.float32, order="C")
         return limited, _limit(inputs, limited, self._state, self._envelopes, self._hold, self._release)

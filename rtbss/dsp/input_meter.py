@@ -2,14 +2,14 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.fft import next_fast_len
 
 from rtbss.audio import Audio, finite
 from rtbss.dsp.chunks import Chunker
 from rtbss.dsp.health import ChannelHealth
+from rtbss.dsp.spectrometer import Spectrometer
 from rtbss.dsp.stft import whole_frames
 
-_FRAME_SECONDS, _GROUP_FRAMES, _CHUNK_GROUPS = 0.032, 4, 4
+_GROUP_FRAMES, _CHUNK_GROUPS = 4, 4
 _EDGES_HZ = np.array([100, 700, 1400, 2800, 7000])
 _LOWEST_DB, _LEVELS = -200, 450
 _FLOOR_QUANTILE, _ABOVE_FLOOR_DB = 0.1, 5
@@ -23,12 +23,16 @@ _STEADY_PHASES = 0.25  # the correlation of two halves of the sample. For a desk
 class InputMeter:
     def __init__(self, samplerate: int, channels: int, *, checks_channels: bool = False) -> None:
         self._health = ChannelHealth(channels) if checks_channels else None
-        self._size = next_fast_len(round(_FRAME_SECONDS * samplerate), real=True)
+        self._spectrometer = Spectrometer(samplerate)
+        self._size = self._spectrometer.hop
         self._group_seconds = _GROUP_FRAMES * self._size / samplerate
-        self._edges = np.unique(np.minimum(_EDGES_HZ * self._size // samplerate, self._size // 2))
+        self._edges = self._spectrometer.edges(_EDGES_HZ)
+        bands = self._spectrometer.bands(_EDGES_HZ)
+        # Tilted upward, or the few lowest bins of a rumble would make its level seem to vary.
+        self._bands = bands * np.arange(len(bands))[:, None] ** 2
         self._chunker = Chunker(_CHUNK_GROUPS * _GROUP_FRAMES * self._size, channels)
         self._histograms = np.zeros((len(self._edges) - 1, _LEVELS), int)
-        self._magnitudes, self._powers = np.zeros((2, self._edges[-1]))
+        self._magnitudes, self._powers = np.zeros((2, len(bands)))
         self._spectra = 0
         self._loudest: list[tuple[float, Audio]] = []
         self.energies = np.zeros(channels)
@@ -43,28 +47,23 @@ class InputMeter:
         self._measure(self._chunker.flush())
 
     def _measure(self, chunk: Audio) -> None:
-        chunk = finite(chunk)
         if self._health is not None:
             self._health.push(chunk)
-        energies = np.einsum("fc,fc->c", chunk, chunk)
+        magnitudes, energies = self._spectrometer.measure(chunk)
         self.energies += energies
         if not (energy := float(energies.sum())):
             return
         if len(self._loudest) < _SAMPLE_CHUNKS or energy > self._loudest[-1][0]:
-            self._loudest = sorted([*self._loudest, (energy, chunk.copy())], key=lambda one: -one[0])
+            self._loudest = sorted([*self._loudest, (energy, finite(chunk).copy())], key=lambda one: -one[0])
             del self._loudest[_SAMPLE_CHUNKS:]
-        if not (groups := len(chunk) // (_GROUP_FRAMES * self._size)):
-            return
-        spectra = whole_frames(chunk, self._size, self._size)[:, : groups * _GROUP_FRAMES, : self._edges[-1]]
-        magnitudes = np.abs(spectra).astype(float)
-        # Tilted upward, or the few lowest bins of a rumble would make its level seem to vary.
-        bands = np.add.reduceat(magnitudes**2 * np.arange(self._edges[-1]) ** 2, self._edges[:-1], axis=2)
+        groups = magnitudes.shape[1] // _GROUP_FRAMES
+        bands = np.square(magnitudes[energies > 0, : groups * _GROUP_FRAMES], dtype=float) @ self._bands
+        powers = bands.reshape(len(bands), groups, _GROUP_FRAMES, bands.shape[2]).sum(axis=2)
         # The mean in decibels, so that one channel of loud static does not hide the others.
-        powers = bands.reshape(len(bands), groups, _GROUP_FRAMES, -1).sum(axis=2)[energies > 0]
-        for levels in (10 * np.log10(powers + 1e-100)).mean(axis=0) - _LOWEST_DB:
-            if levels.max() > 0:
-                self._histograms[np.arange(len(levels)), levels.clip(0, _LEVELS - 1).astype(int)] += 1
-        loudest = magnitudes[self.energies.argmax()]
+        levels = (10 * np.log10(powers + 1e-100)).mean(axis=0) - _LOWEST_DB
+        for places in levels[levels.max(axis=1) > 0].clip(0, _LEVELS - 1).astype(int):
+            self._histograms[np.arange(len(places)), places] += 1
+        loudest = magnitudes[self.energies.argmax()].astype(float)
         self._magnitudes += loudest.sum(axis=0)
         self._powers += (loudest**2).sum(axis=0)
         self._spectra += len(loudest)

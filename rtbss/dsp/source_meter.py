@@ -1,16 +1,19 @@
 """Sums up each output of a run: when it sounded, how loudly, and how well it was separated."""
 
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rtbss.audio import Audio, finite
+from rtbss.audio import Audio
 from rtbss.dsp.chunks import Chunker
 from rtbss.dsp.crosstalk import GOOD, CrosstalkMeter
-from rtbss.dsp.turns import TurnDetector
+from rtbss.dsp.spectrometer import Spectrometer
+from rtbss.dsp.turns import TurnDetector, fit
 
 TIMELINE_COLUMNS = 40
+_CHUNK_SPECTRA = 16
 _CELLS, _FIRST_CELL_SECONDS = 1024, 0.02
 _SOME, _MOST = 0.02, 0.5  # of a column's time
 _FAINT, _INAUDIBLE = 10**-2.5, 1e-5  # of the loudest output's loudest chunk
@@ -53,7 +56,7 @@ class _Tally:
             round(float(self._cells.sum()), 2),
             round(float(10 * np.log10(power)), 1) if power else None,
             None if np.isnan(separation) else round(float(separation), 2),
-            "".join("#" if share >= _MOST else "+" if share >= _SOME else "." for share in shares),
+            "".join("#" if share >= _MOST else "+" if share >= _SOME else "." for share in shares.tolist()),
         )
 
     def _edges(self) -> NDArray[np.floating]:
@@ -64,7 +67,8 @@ class SourceMeter:
     """The number of outputs may change. Their separation is then measured anew."""
 
     def __init__(self, samplerate: int) -> None:
-        self._samplerate = samplerate
+        self._samplerate, self._spectrometer = samplerate, Spectrometer(samplerate)
+        self._chunk_frames = _CHUNK_SPECTRA * self._spectrometer.hop
         self._tallies: list[_Tally] = []
         self._turns = TurnDetector(samplerate, lambda source, *span: self._tallies[source].add_turn(*span))
         self._measured = 0
@@ -72,7 +76,7 @@ class SourceMeter:
 
     def _restart(self, outputs: int) -> None:
         self.outputs, self.crosstalk = outputs, CrosstalkMeter(self._samplerate, outputs)
-        self._chunker = Chunker(self.crosstalk.chunk_frames, 2 * outputs)
+        self._chunker, self._activity_chunker = (Chunker(self._chunk_frames, outputs) for _ in range(2))
         self._tallies += [_Tally() for _ in range(outputs - len(self._tallies))]
 
     def push(self, outputs: Audio, activity: Audio | None = None) -> None:
@@ -81,12 +85,9 @@ class SourceMeter:
         if count != self.outputs:
             self._flush()
             self._restart(count)
-        both = np.full((len(outputs), 2 * count), np.nan if activity is None else 0, np.float32)
-        both[:, :count] = outputs
-        if activity is not None:
-            both[:, count : count + activity.shape[1]] = activity[:, :count]
-        for chunk in self._chunker.push(both):
-            self._measure(chunk)
+        judged = np.full(outputs.shape, np.nan, np.float32) if activity is None else fit(activity, count)
+        for chunks in zip_longest(self._chunker.push(outputs), self._activity_chunker.push(judged)):
+            self._measure(*chunks)
 
     def skip(self, frames: int) -> None:
         """A gap."""
@@ -99,18 +100,20 @@ class SourceMeter:
 
     def _flush(self) -> None:
         if len(rest := self._chunker.flush()):
-            self._measure(rest)
+            self._measure(rest, self._activity_chunker.flush())
 
-    def _measure(self, chunk: Audio) -> None:
-        outputs = finite(chunk[:, : self.outputs])
-        self.crosstalk.push(outputs)
-        powers = self._turns.push(outputs, self._measured, chunk[:, self.outputs :])
-        energies = np.einsum("fo,fo->o", outputs, outputs, dtype=float)
-        for tally, energy, power in zip(self._tallies, energies, powers.T, strict=False):
+    def _measure(self, chunk: Audio, activity: Audio) -> None:
+        magnitudes, energies = self._spectrometer.measure(chunk)
+        self.crosstalk.push(magnitudes)
+        powers = self._turns.push(chunk, self._measured, activity)
+        counts, totals = np.count_nonzero(powers, axis=0).tolist(), powers.sum(axis=0).tolist()
+        for tally, energy, count, total in zip(
+            self._tallies, energies.tolist(), counts, totals, strict=False
+        ):
             tally.energy += energy
-            tally.peak_power = max(tally.peak_power, energy / self.crosstalk.chunk_frames)
-            tally.sounding_power += power.sum()
-            tally.sounding_steps += int(np.count_nonzero(power))
+            tally.peak_power = max(tally.peak_power, energy / self._chunk_frames)
+            tally.sounding_power += total
+            tally.sounding_steps += count
         self._measured += len(chunk)
 
     def empty(self) -> NDArray[np.bool_]:

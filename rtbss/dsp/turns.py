@@ -1,16 +1,42 @@
 """Finds the stretches in which each source sounds."""
 
 from collections.abc import Callable
+from itertools import compress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtbss.audio import Audio
+from rtbss.dsp.compiled import kernel
 
 _STEP_SECONDS = 0.02
 _PAUSE_SECONDS = 0.4
 _SHORTEST_SECONDS = 0.15
 _BELOW_LOUDEST, _BELOW_OTHERS, _ABOVE_NOISE = 10**-3.0, 10**-1.2, 10.0
 _FORGETTING = 1.002  # a step: the loudest level falls, and the noise floor rises, by 26 dB a minute
+
+
+@kernel("f8(f4[:, ::1], i8, f8, f8[::1], f8[:, ::1], b1[:, ::1])")
+def _judge_levels(
+    audio: NDArray, step: int, loudest: float, floors: NDArray, powers: NDArray, is_loud: NDArray
+) -> float:
+    """Fills in each step's variance, and whether it stands out from the noise and the other sources."""
+    for index in range(len(powers)):
+        most = 0.0
+        for source in range(len(floors)):
+            total = squares = 0.0
+            for frame in range(index * step, (index + 1) * step):
+                value = np.float64(audio[frame, source]) - audio[index * step, source]
+                total, squares = total + value, squares + value * value
+            powers[index, source] = power = squares / step - (total / step) ** 2
+            most = max(most, power)
+            if power > 0:
+                floors[source] = min(floors[source] * _FORGETTING, power)
+        loudest = max(loudest / _FORGETTING, most)
+        least = max(_BELOW_LOUDEST * loudest, _BELOW_OTHERS * most)
+        for source in range(len(floors)):
+            is_loud[index, source] = powers[index, source] > max(least, _ABOVE_NOISE * floors[source])
+    return loudest
 
 
 class TurnDetector:
@@ -20,7 +46,8 @@ class TurnDetector:
         self._step = round(_STEP_SECONDS * samplerate)
         self._turns: dict[int, tuple[float, float]] = {}
         self._loudest, self._floors = 0.0, np.zeros(0)
-        self._rest, self._rest_start = np.zeros((0, 0), np.float32), 0
+        self._rest = self._rest_judged = np.zeros((0, 0), np.float32)
+        self._rest_start = 0
 
     def push(self, outputs: Audio, frame: int, activity: Audio | None = None) -> np.ndarray:
         """Take the (frames, sources) that begin at `frame`. `activity` overrules their levels.
@@ -29,34 +56,29 @@ class TurnDetector:
         """
         count = outputs.shape[1]
         if frame > self._rest_start + len(self._rest):  # a long gap ends a turn as a pause does
-            self._follow(np.zeros(count, bool), frame / self._samplerate)
-        both = np.hstack(
-            [outputs, np.full_like(outputs, np.nan) if activity is None else _fit(activity, count)]
-        )
-        if self._rest.shape[1] == both.shape[1] and self._rest_start + len(self._rest) == frame:
-            both, frame = np.concatenate([self._rest, both]), self._rest_start
+            self._follow([], frame / self._samplerate)
+        judged = np.full_like(outputs, np.nan) if activity is None else fit(activity, count)
+        rest, rest_judged = self._rest, self._rest_judged
+        if rest.shape[1] == count and self._rest_start + len(rest) == frame:
+            frame, outputs = self._rest_start, np.concatenate([rest, outputs])
+            judged = np.concatenate([rest_judged, judged])
         elif len(self._floors) != count:
             self._floors = np.full(count, np.inf)
-        whole = len(both) - len(both) % self._step
-        self._rest, self._rest_start = both[whole:].copy(), frame + whole
-        steps = both[:whole].reshape(-1, self._step, 2 * count)
-        powers, judgements = steps[:, :, :count].var(axis=1, dtype=float), steps[:, self._step // 2, count:]
-        heard = np.zeros_like(powers)
-        for index, (power, judged) in enumerate(zip(powers, judgements, strict=True)):
-            by_level = self._loud_enough(power)
-            sounding = np.where(np.isnan(judged), by_level, judged > 0.5)
-            self._follow(sounding, (frame + index * self._step) / self._samplerate)
-            heard[index] = power * sounding
-        return heard
+        whole = len(outputs) - len(outputs) % self._step
+        self._rest, self._rest_judged = outputs[whole:].copy(), judged[whole:].copy()
+        self._rest_start = frame + whole
+        powers = np.zeros((whole // self._step, count))
+        is_loud = np.zeros(powers.shape, bool)
+        samples = np.require(outputs, np.float32, "CW")
+        self._loudest = _judge_levels(samples, self._step, self._loudest, self._floors, powers, is_loud)
+        judged = judged[self._step // 2 : whole : self._step]
+        sounding = np.where(np.isnan(judged), is_loud, judged > 0.5)
+        for index, flags in enumerate(sounding.tolist()):
+            self._follow(flags, (frame + index * self._step) / self._samplerate)
+        return powers * sounding
 
-    def _loud_enough(self, powers: np.ndarray) -> np.ndarray:
-        self._loudest = max(self._loudest / _FORGETTING, powers.max())
-        self._floors = np.where(powers > 0, np.minimum(self._floors * _FORGETTING, powers), self._floors)
-        least = max(_BELOW_LOUDEST * self._loudest, _BELOW_OTHERS * powers.max())
-        return (powers > least) & (powers > _ABOVE_NOISE * self._floors)
-
-    def _follow(self, sounding: np.ndarray, time: float) -> None:
-        for source in np.flatnonzero(sounding).tolist():
+    def _follow(self, sounding: list[bool], time: float) -> None:
+        for source in compress(range(len(sounding)), sounding):
             self._turns[source] = self._turns.get(source, (time,))[0], time + self._step / self._samplerate
         for source in [source for source, (_, end) in self._turns.items() if time - end > _PAUSE_SECONDS]:
             self._end_turn(source)
@@ -72,6 +94,7 @@ class TurnDetector:
             self._end_turn(source)
 
 
-def _fit(activity: Audio, count: int) -> Audio:
+def fit(activity: Audio, count: int) -> Audio:
+    """With `count` columns."""
     missing = count - activity.shape[1]
     return np.pad(activity, ((0, 0), (0, missing))) if missing > 0 else activity[:, :count]

@@ -130,6 +130,7 @@ class Session:
         """More for session.json. Any thread may replace it; "names" has the sources' names."""
         self._samplerate, self._encoding = samplerate, encoding
         self._meter = SourceMeter(samplerate)
+        self._summaries: list[dict[str, Any]] = []
         self._wants_mix, self._has_mix = mix, False
         self._gaps: list[dict[str, Any]] = []
         self._events: list[dict[str, Any]] = []
@@ -202,7 +203,11 @@ class Session:
                 self._labels.rename()
                 self._describe(complete=False)  # also notices a folder that has gone
             if time.monotonic() - self._synced > SYNC_SECONDS:
+                self._sum_up()
                 self._sync()
+
+    def _sum_up(self) -> None:
+        self._summaries = [asdict(summary) for summary in self._meter.summaries(self.sources)]
 
     def _sync(self) -> None:
         for file in self._files():
@@ -216,6 +221,7 @@ class Session:
             with suppress(OSError):  # the fault that cut a write short has been raised
                 file.resize(self.frames)
         self._meter.close()
+        self._sum_up()
         with self._disk():
             with ExitStack() as closings:
                 for file in self._files():
@@ -277,9 +283,10 @@ class Session:
             self._gaps.append({"frame": self.frames, "frames": block.frames, "cause": block.cause})
 
     def _describe(self, *, complete: bool) -> None:
-        summaries = self._meter.summaries(self.sources)
+        if len(self._summaries) < self.sources:
+            self._sum_up()
         sources = [
-            {"file": file.path.name, "name": self._name_of(k)} | asdict(summaries[k])
+            {"file": file.path.name, "name": self._name_of(k)} | self._summaries[k]
             for k, file in enumerate(self._sources)
         ]
         details = {key: value for key, value in self.details.items() if key != "names"}
