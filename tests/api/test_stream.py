@@ -106,4 +106,4 @@ def test_a_plugin_cannot_change_the_callers_array(test_plugins):
 
 
 def test_only_well_formed_readings_are_passed_on(test_plugins):
-    assert list(rtbss.Stream(RATE, 1, preset("faulty")).readings()) == ["faulty.calls"]
+    assert list(rtbss.Stream(RATE, 1, preset("faulty")).readings()) == ["faulty.calls", "verdict.separation"]

@@ -153,7 +153,7 @@ def test_only_readings_that_can_be_shown_reach_a_front_end(test_plugins):
     with engine_for(playing([TONE], paced=False), preset(Step("faulty", "bad", {"fault": ""})), 2) as engine:
         engine.start()
         assert engine.wait(60)
-    assert list(engine.snapshot.readings) == ["bad.calls"]
+    assert list(engine.snapshot.readings) == ["bad.calls", "verdict.separation"]
     assert engine.snapshot.bypassed == {}
 
 
