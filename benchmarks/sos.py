@@ -13,7 +13,7 @@ from benchmarks.corpus import excerpts
 from benchmarks.running import live
 from benchmarks.scores import performance_index
 
-COUNTS, RUNS, SECONDS = (3, 5, 8, 10), 12, 6
+COUNTS, RUNS, SECONDS = (3, 10), 12, 6
 System = Callable[[NDArray, int], NDArray]
 
 

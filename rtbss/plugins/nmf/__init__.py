@@ -1,6 +1,6 @@
 """Separation of one channel by Itakura-Saito NMF.
 
-After chapters 5 and 6 of W. Gao's thesis on blind audio source separation, "the thesis" in this package.
+After chapters 5 and 6 of W. Gao's PhD thesis on blind source separation, "the thesis" in this package.
 """
 
 from rtbss.plugins.nmf.isnmf import Isnmf
