@@ -21,6 +21,7 @@ JOBS: tuple[tuple[str, int, int, str, dict[str, Any]], ...] = (
     ("full decomposition, same window", 16_000, 3, "esprit", FULL | {"esprit.window": 104}),
     ("full decomposition, 40 ms", 16_000, 3, "esprit", FULL),
     ("full decomposition, 40 ms, 40 modes", 16_000, 3, "esprit", FULL | {"esprit.modes": 40}),
+    ("emd, own directions", 16_000, 3, "emd", {"emd.directions": "modes"}),
     ("emd", 16_000, 3, "emd", {}),
 )
 

@@ -22,7 +22,7 @@ def whitening(covariance: Matrix, count: int) -> tuple[Matrix, Matrix]:
     return (directions / scales).T, directions * scales
 
 
-def right_inverse(matrix: Matrix) -> Matrix:
+def right_inverse(matrix: Matrix) -> NDArray:
     """The pseudo-inverse. That of a square matrix is several times as quick to find."""
     if len(matrix) == matrix.shape[1]:
         with suppress(np.linalg.LinAlgError):

@@ -99,7 +99,7 @@ class ShortFit:
             path = path.projected(contrast.weighted_covariances(path.rows, windows), middle, spread)
         self.trajectory = path @ axes.T
 
-    def restart_from(self, other: Self, steps: int) -> None:
+    def restart_from(self, other: Self | LongFit, steps: int) -> None:
         self.windows, self.covariance = other.windows, other.covariance
         self.trajectory = other.trajectory and Trajectory.still(other.trajectory.now, self._terms)
 

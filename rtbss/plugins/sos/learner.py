@@ -13,6 +13,7 @@ from rtbss.plugins.sos.selection import Estimator, Selector
 
 DEFAULT_RATE = 0.5
 _QUICK_SECONDS, _DRIFT_SECONDS = 1.25, 3.25
+_WARM_UP_SECONDS = 1.9  # until then, a short memory would hold much the same windows as the long one
 _LOOKAHEAD_SECONDS = 0.56  # to the end of the time for which a model is in use
 _STEADY = Forgetting(speed=1, floor=1e-5)
 _QUICK = Forgetting(speed=6, floor=3e-4, urgency=16)
@@ -55,7 +56,7 @@ class SosLearner:
                 return ShortFit(channels, sources, count, window_seconds, terms)
 
             rivals = short_fit(_QUICK_SECONDS, 1), short_fit(_DRIFT_SECONDS, 2)
-            self._selector = Selector(self._steady, *rivals, window_seconds)
+            self._selector = Selector(self._steady, *rivals, window_seconds, _WARM_UP_SECONDS)
 
     def update(self, fresh: Matrix, steps: int, *, track: bool = True) -> Model:
         """Learn from more windows, (windows, channels, channels), with at most `steps` iterations.

@@ -25,13 +25,20 @@ class Estimator(Protocol):
     def update(self, fresh: Matrix, steps: int) -> None: ...
 
     def restart_from(self, other: Any, steps: int) -> None:
-        """Forget all that `other`, the quick estimator of the same family, does not know."""
+        """Forget all that `other`, an estimator of the same family, does not know."""
 
 
 class Selector:
     def __init__(
-        self, steady: Estimator, quick: Estimator, drifting: Estimator, window_seconds: float
+        self,
+        steady: Estimator,
+        quick: Estimator,
+        drifting: Estimator,
+        window_seconds: float,
+        warm_up_seconds: float = 0.0,
     ) -> None:
+        """For `warm_up_seconds` only the steady estimator runs. The others then start from it."""
+        self._warm_up_seconds = warm_up_seconds
         self._estimators = steady, quick, drifting
         self._window_seconds = window_seconds
         self._scores = np.zeros(3)
@@ -41,6 +48,12 @@ class Selector:
     def update(self, fresh: Matrix, steps: int) -> bool:
         """Learn from more (windows, channels, channels), and set `best`. True if the mixing jumped."""
         steady, quick, drifting = self._estimators
+        if self._warm_up_seconds > 0:
+            self._warm_up_seconds -= len(fresh) * self._window_seconds
+            steady.update(fresh, steps)
+            for estimator in quick, drifting:
+                estimator.restart_from(steady, steps)
+            return False
         self._score(fresh)
         for estimator in self._estimators:
             estimator.update(fresh, steps)
