@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtbss.dsp.lanes import WIDTH, Lanes
-from rtbss.plugins.room.demixing import Observations, PackedFilters
+from rtbss.plugins.room.demixing import PackedFilters
 from rtbss.plugins.room.framing import Filters
+from rtbss.plugins.room.observations import Observations
 
 _CHUNKS_JUDGED = 4
 _LIMIT_DB, _YOUNG_DB_SECONDS, _CROWDED_DB = 4.5, 12.0, 3.0

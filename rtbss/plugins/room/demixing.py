@@ -7,7 +7,7 @@ speech separation and dereverberation", 2020). Spare microphones are handled by 
 of Scheibler and Ono, "Independent vector analysis with more microphones than sources" (2019).
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,46 +17,18 @@ from rtbss.dsp.covariance import covariances
 from rtbss.dsp.lanes import WIDTH, Lanes, pack, unpack
 from rtbss.dsp.wpe import dereverberate
 from rtbss.plugins.room import kernels
-from rtbss.plugins.room.framing import DELAY, LAGS, MAX_TAPS, Filters, Framing
+from rtbss.plugins.room.framing import DELAY, LAGS, MAX_TAPS, Filters
+from rtbss.plugins.room.observations import Band, Observations
 from rtbss.plugins.room.permutation import bin_orders, pool_frames
 from rtbss.plugins.room.projection import condition, estimate_mixing, restore_scale, solve_row
+
+Mapper = Callable[[Callable[[slice], None], list[slice]], Iterable[None]]
+"""`map`, or that of a pool of threads."""
 
 _THINNED_SECONDS = 10.0
 _COLD_ROUNDS, _COLD_STEPS = 2, 4
 _PROJECTIONS = 3  # per round; they cost far less than the predictors
-_QUIETEST_FRAME = 3e-3  # of a source's mean power: no frame may take all the weight
-_TAPS_PER_SECOND, _TAPS_FOR_FOUR_CHANNELS = 2.5, 16
-
-
-@dataclass(frozen=True)
-class Observations:
-    """What there is to learn from."""
-
-    framing: Framing
-    pieces: list[Lanes]
-    """Spectra, each (groups, frames, channels, 16), that follow each other in time."""
-    validity: NDArray[np.float32]
-    """For each frame 1, or 0 if its past is missing."""
-    taps: NDArray[np.int64]
-    """The length of each group's predictor."""
-    used: NDArray[np.bool_]
-    """The channels that the filters may use."""
-
-    def bands(self) -> Iterator[tuple[slice, Lanes]]:
-        """Each band's groups, and its spectra of the used channels, joined only now to save memory."""
-        for band in self.framing.bands:
-            spectra = np.concatenate([piece[band] for piece in self.pieces], axis=1)
-            yield band, spectra if self.used.all() else spectra.compress(self.used, axis=2)
-
-    def lowest_band(self) -> Lanes:
-        """Its spectra of all channels, with those that are not used silent."""
-        spectra = np.concatenate([piece[self.framing.bands[0]] for piece in self.pieces], axis=1)
-        spectra[:, :, ~self.used] = 0
-        return spectra
-
-    @property
-    def seconds(self) -> float:
-        return float(self.validity.sum()) / self.framing.per_second
+_QUIETEST_FRAME = 0.03  # of a source's mean power: no frame may take all the weight
 
 
 @dataclass(frozen=True)
@@ -68,13 +40,6 @@ class Solution:
     """From each output to each microphone, (sources, channels, bins). `iterate` fills it in."""
     blocker: Filters | None = None
     """One more output, in the lowest band only, that lets through as little as it can."""
-
-
-def predictor_lengths(framing: Framing, channels: int, seconds: float) -> NDArray[np.int64]:
-    """Taps per group: as many as the data can determine, and fewer where rooms ring less."""
-    longest = min(_TAPS_PER_SECOND * seconds, _TAPS_FOR_FOUR_CHANNELS) * (4 / channels) ** 0.4
-    shape = np.interp(framing.frequencies[::WIDTH], (800, 4800, 8000, 10_000), (1, 0.25, 0.25, 0))
-    return np.round(min(longest, MAX_TAPS) * shape).astype(np.int64)
 
 
 class PackedFilters:
@@ -93,12 +58,17 @@ class PackedFilters:
         return powers
 
 
-def from_filters(observed: Observations, filters: Filters) -> Solution:
+def from_filters(observed: Observations, filters: Filters, each: Mapper = map) -> Solution:
     # They may rely on a microphone that has failed since.
-    unmasked = replace(observed, used=np.ones_like(observed.used))
+    used = filters.any(axis=(0, 1, 3))
+    unmasked = replace(observed, used=used)
     powers = np.empty((len(filters), observed.framing.groups, len(observed.validity), WIDTH), np.float32)
-    for band, x in unmasked.bands():
-        powers[:, band] = PackedFilters(filters[..., _bins(band)]).powers(x)
+
+    def apply(groups: slice) -> None:
+        band = unmasked.band(groups)
+        band.put(PackedFilters(filters[:, :, used, band.bins]).powers(band.spectra), powers)
+
+    list(each(apply, observed.framing.bands))
     return Solution(filters, powers, np.zeros_like(filters[:, 0]))
 
 
@@ -107,31 +77,31 @@ def initialise(observed: Observations, sources: int) -> Solution:
 
     Only its powers and the filters for the present frame are meant for `iterate`.
     """
-    framing, dries, plains = observed.framing, [], []
-    filters = np.zeros((sources, LAGS, len(observed.used), framing.bins), np.complex64)
+    framing, used, bands, plains = observed.framing, observed.used, [], []
+    filters = np.zeros((sources, LAGS, len(used), framing.bins), np.complex64)
     powers = np.empty((sources, framing.groups, len(observed.validity), WIDTH), np.float32)
-    for band, x in observed.bands():
-        squares = np.einsum("gtml,gtml->gtl", x, x)
+    for band in map(observed.band, framing.bands):
+        squares = np.einsum("gtml,gtml->gtl", band.spectra, band.spectra)
         heard = squares[..., :WIDTH] + squares[..., WIDTH:]
-        weights = observed.validity[:, None] / (heard + 1e-3 * heard.mean(axis=1, keepdims=True) + 1e-24)
-        dries.append(_dereverberate(observed, band, x, weights)[0])
-        plains.append(_covariances(dries[-1], _every_bin(observed.validity, x)))
-        filters[:, 0, observed.used, _bins(band)] = _principal_rows(plains[-1])[::-1][:sources]
-        for k, row in enumerate(_rows(observed, filters, band)):
-            _beamform(dries[-1], row, powers[k, band])
+        weights = band.validity[:, None] / (heard + 1e-3 * heard.mean(axis=1, keepdims=True) + 1e-24)
+        dry = _dereverberate(observed, band, weights)[0]
+        bands.append(replace(band, spectra=dry))
+        plains.append(_covariances(dry, _every_bin(band.validity, dry)))
+        filters[:, 0, used, band.bins] = _principal_rows(plains[-1])[::-1][:sources]
+        band.put([_beamform(dry, row) for row in _rows(filters, used, band)], powers)
     solution = Solution(filters, powers, np.zeros_like(filters[:, 0]))
     for _ in range(_COLD_ROUNDS):
-        rows = [_rows(observed, filters, band) for band in framing.bands]
+        rows = [_rows(filters, used, band) for band in bands]
         for _ in range(_COLD_STEPS):
             envelopes = _envelopes(observed, powers)
-            for band, dry, plain, own in zip(framing.bands, dries, plains, rows, strict=True):
+            for band, plain, own in zip(bands, plains, rows, strict=True):
                 for k, envelope in enumerate(envelopes):
-                    _project(own, k, _covariances(dry, _every_bin(observed.validity / envelope, dry)), plain)
+                    weights = _every_bin(band.validity / envelope[:: band.step], band.spectra)
+                    _project(own, k, _covariances(band.spectra, weights), plain)
                 restore_scale(own, plain)
-                for k, row in enumerate(own):
-                    _beamform(dry, row, powers[k, band])
-        for band, own in zip(framing.bands, rows, strict=True):
-            filters[:, 0, observed.used, _bins(band)] = [unpack(row)[0] for row in own]
+                band.put([_beamform(band.spectra, row) for row in own], powers)
+        for band, own in zip(bands, rows, strict=True):
+            filters[:, 0, used, band.bins] = [unpack(row)[0] for row in own]
         align_permutations(observed, solution)
     return solution
 
@@ -147,35 +117,37 @@ def align_permutations(observed: Observations, solution: Solution) -> Solution:
     return solution
 
 
-def iterate(observed: Observations, solution: Solution) -> Solution:
+def iterate(observed: Observations, solution: Solution, each: Mapper = map) -> Solution:
     """One round: new predictors, then iterative projection (Ono, 2011) on what they leave.
 
-    The powers are changed in place.
+    The powers are changed in place. Bands do not depend on each other, so `each` may use threads.
     """
     envelopes, used = _envelopes(observed, solution.powers), observed.used
     filters, mixing = np.zeros_like(solution.filters), np.zeros_like(solution.mixing)
-    blocker = np.zeros_like(filters[:1, ..., _bins(observed.framing.bands[0])])
-    for band, x in observed.bands():
-        rows, powers = _rows(observed, solution.filters, band), solution.powers[:, band]
-        dries, predictors = zip(
-            *(
-                _dereverberate(observed, band, x, _weights(observed, own, envelope))
-                for own, envelope in zip(powers, envelopes, strict=True)
-            ),
-            strict=True,
-        )
-        plains = [_covariances(dry, _every_bin(observed.validity, x)) for dry in dries]
+    blocker = np.zeros_like(filters[:1, ..., : observed.framing.bands[0].stop * WIDTH])
+
+    def improve(groups: slice) -> None:
+        band = observed.band(groups)
+        rows, dries, predictors = _rows(solution.filters, used, band), [], []
+        for powers, envelope in zip(band.take(solution.powers), envelopes, strict=True):
+            dry, predictor = _dereverberate(observed, band, _weights(band, powers, envelope))
+            dries.append(dry)
+            predictors.append(predictor)
+        even = _every_bin(band.validity, band.spectra)
+        plains = [_covariances(dry, even) for dry in (dries if observed.taps[groups].any() else dries[:1])]
         plain = np.mean(plains, axis=0)
         for _ in range(_PROJECTIONS):
             for k, dry in enumerate(dries):
-                _beamform(dry, rows[k], powers[k])
-                _project(rows, k, _covariances(dry, _weights(observed, powers[k], envelopes[k])), plain)
+                weights = _weights(band, _beamform(dry, rows[k]), envelopes[k])
+                _project(rows, k, _covariances(dry, weights), plain)
         for k, column in enumerate(restore_scale(rows, plain)):
-            _beamform(dries[k], rows[k], powers[k])
-            mixing[k, used, _bins(band)] = unpack(column)
-            filters[k][:, used, _bins(band)] = _combine(unpack(rows[k])[0], predictors[k])
-        if not band.start:
+            mixing[k, used, band.bins] = unpack(column)
+            filters[k][:, used, band.bins] = _combine(unpack(rows[k])[0], predictors[k])
+        band.put([_beamform(dry, row) for dry, row in zip(dries, rows, strict=True)], solution.powers)
+        if not groups.start:
             blocker[0][:, used] = _combine(_principal_rows(plains[0])[0], predictors[0])
+
+    list(each(improve, observed.framing.bands))
     return Solution(filters, solution.powers, mixing, blocker)
 
 
@@ -187,13 +159,9 @@ def _combine(row: NDArray[np.complex64], predictor: Lanes) -> NDArray[np.complex
     return taps
 
 
-def _rows(observed: Observations, filters: Filters, band: slice) -> Lanes:
+def _rows(filters: Filters, used: NDArray[np.bool_], band: Band) -> Lanes:
     """The filters' taps for the present frame, as `projection` takes them."""
-    return np.array([pack(own[:1, observed.used, _bins(band)]) for own in filters])
-
-
-def _bins(band: slice) -> slice:
-    return slice(band.start * WIDTH, band.stop * WIDTH)
+    return np.array([pack(own[:1, used, band.bins]) for own in filters])
 
 
 def _envelopes(observed: Observations, powers: Lanes) -> NDArray[np.float32]:
@@ -208,9 +176,9 @@ def _envelopes(observed: Observations, powers: Lanes) -> NDArray[np.float32]:
     return envelopes
 
 
-def _weights(observed: Observations, powers: Lanes, envelope: NDArray[np.float32]) -> Lanes:
+def _weights(band: Band, powers: Lanes, envelope: NDArray[np.float32]) -> Lanes:
     weights = np.empty(powers.shape, np.float32)
-    kernels.weigh(powers, envelope, observed.validity, weights)
+    kernels.weigh(powers, np.ascontiguousarray(envelope[:: band.step]), band.validity, weights)
     return weights
 
 
@@ -219,10 +187,10 @@ def _every_bin(weights: NDArray[np.float32], x: Lanes) -> Lanes:
     return np.repeat(np.repeat(weights, WIDTH).reshape(1, -1, WIDTH), len(x), axis=0)
 
 
-def _dereverberate(observed: Observations, band: slice, x: Lanes, weights: Lanes) -> tuple[Lanes, Lanes]:
-    taps, channels = observed.taps[band], x.shape[2]
+def _dereverberate(observed: Observations, band: Band, weights: Lanes) -> tuple[Lanes, Lanes]:
+    x, taps, channels = band.spectra, observed.taps[band.groups], band.spectra.shape[2]
     # Late taps and high bins are shrunk most, and all of them less as the evidence grows.
-    hertz = observed.framing.frequencies[::WIDTH][band, None]
+    hertz = observed.framing.frequencies[::WIDTH][band.groups, None]
     shrinkage = 5e-4 * (1 + (hertz / 1000) ** 2) / max(observed.seconds, 0.1) ** 2
     loading = (2e-6 + shrinkage * 1.5 ** np.arange(MAX_TAPS)).astype(np.float32)
     predictors = np.zeros((len(x), channels, taps.max(), channels, 2 * WIDTH), np.float32)
@@ -247,9 +215,11 @@ def _principal_rows(covariance: Lanes) -> NDArray[np.complex64]:
     return np.linalg.eigh(np.moveaxis(unpack(covariance), -1, 0))[1].conj().T.astype(np.complex64)
 
 
-def _beamform(x: Lanes, row: Lanes, powers: Lanes) -> None:
-    """Fill `powers` with those of the output that `row` gives."""
+def _beamform(x: Lanes, row: Lanes) -> Lanes:
+    """The powers of the output that `row` gives."""
+    powers = np.empty((*x.shape[:2], WIDTH), np.float32)
     kernels.output_powers(x, row, np.ones(len(x), np.int64), powers)
+    return powers
 
 
 def _project(rows: Lanes, k: int, weighted: Lanes, plain: Lanes) -> None:

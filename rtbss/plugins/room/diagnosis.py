@@ -3,7 +3,8 @@
 from rtbss.plugins.room.tracker import Tracker
 
 
-def diagnose(tracker: Tracker) -> dict[str, str]:
+def diagnose(tracker: Tracker, *, is_over: bool = False, is_late: bool = False) -> dict[str, str]:
+    """`is_over` says that nobody is still to come, and `is_late` that the learner leaves updates out."""
     found = {}
     heard, outputs = tracker.talkers.count, len(tracker.present)
     if heard > outputs:
@@ -11,5 +12,16 @@ def diagnose(tracker: Tracker) -> dict[str, str]:
             f"At least {heard} people are speaking, and there {'is' if outputs == 1 else 'are'} only "
             f"{outputs} output{'s' * (outputs > 1)}, so some of them share one or are lost. "
             "For people who take turns, use the preset 'conversation'."
+        )
+    elif is_over and not tracker.counting and 0 < (held := tracker.ever_held.sum()) < outputs:
+        found["too-few-sources"] = (
+            f"Only {held} of the {outputs} sources could be told apart, and the rest is turned down. "
+            "If there are more, they are too close together, too brief, or too faint against the noise. "
+            "Record for longer, bring the microphones nearer, or seat people further apart."
+        )
+    if is_late:
+        found["slow-learner"] = (
+            "This computer is too slow or too busy for every update, so room makes fewer of them and adapts "
+            "more slowly. To lighten the load, use a lower sample rate or fewer channels."
         )
     return found

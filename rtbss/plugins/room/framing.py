@@ -11,10 +11,13 @@ DELAY = 2
 """Frames between a sound and the first that may predict its reverberation."""
 MAX_TAPS = 17
 LAGS = DELAY + MAX_TAPS
+TREBLE_STEP = 3
+"""In the treble one frame in so many is kept."""
 
 _HOP_SECONDS = 0.016
 _HIGHEST_HZ = 24_000
 _SPEECH_HZ = (80, 4000)
+_TREBLE_BAND = 5  # from about 10 kHz
 _BAND_GROUPS = 16  # bins are solved a band at a time, which bounds the working memory
 
 Filters = NDArray[np.complex64]
@@ -35,6 +38,8 @@ class Framing:
         self.frequencies = np.arange(self.bins) * hertz
         self.speech = slice(*np.searchsorted(self.frequencies, _SPEECH_HZ))
         self.bands = [slice(first, first + _BAND_GROUPS) for first in range(0, self.groups, _BAND_GROUPS)]
+        self.treble = min(_TREBLE_BAND * _BAND_GROUPS, self.groups)
+        """The group from which rooms hardly ring. There no predictor is needed, and few frames will do."""
 
     def impulse_responses(self, filters: Filters) -> NDArray[np.float32]:
         """The time-invariant part of `filters`, as (sources, channels, taps). Tap `size` is the present.

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rtbss.dsp.lanes import Lanes, pack
+from rtbss.dsp.lanes import WIDTH, Lanes, pack
 from rtbss.dsp.stft import Analyser
-from rtbss.plugins.room.demixing import Observations, predictor_lengths
-from rtbss.plugins.room.framing import DELAY, LAGS, Framing
+from rtbss.plugins.room.framing import DELAY, LAGS, TREBLE_STEP, Framing
 from rtbss.plugins.room.microphones import Mask, Microphones
+from rtbss.plugins.room.observations import Observations, predictor_lengths
 
 CHUNK_FRAMES = LAGS - 1
 """About 0.3 s: one chunk is all the past that the next one needs."""
@@ -28,6 +28,7 @@ class Chunk:
     number: int
     audio: NDArray[np.float32]
     spectra: Lanes
+    treble: Lanes
     profile: NDArray[np.float32]
     """Power across the speech band."""
     powers: NDArray[np.float32]
@@ -72,11 +73,12 @@ class History:
             if powers.max() > 1e-20:
                 counts = bool(self.chunks) and self.chunks[-1].sounding
                 masks = self.microphones.judge(piece, needed, counts=counts)
-                packed = pack(spectra.swapaxes(0, 1))
+                frames, treble = spectra.swapaxes(0, 1), framing.treble * WIDTH
+                packed = pack(frames[..., :treble]), pack(frames[::TREBLE_STEP, :, treble:])
                 used = masks[1]
                 profile = powers[used, : powers.shape[1] // 4 * 4].mean(axis=0).reshape(-1, 4).sum(axis=1)
                 measures = profile, powers.sum(axis=1), _modulation(cells[used].sum(axis=0))
-                yield Chunk(self._count, piece, packed, *measures, np.zeros(self._sources), *masks)
+                yield Chunk(self._count, piece, *packed, *measures, np.zeros(self._sources), *masks)
 
     def add(self, chunk: Chunk) -> None:
         # What was heard without a microphone cannot teach the filters that use it again.
@@ -131,7 +133,8 @@ class History:
         taps = predictor_lengths(self._framing, int(used.sum()), self.seconds)
         for index in np.flatnonzero(np.diff([chunk.number for chunk in chunks], prepend=-1) != 1):
             validity[index * CHUNK_FRAMES :][: DELAY + taps.max()] = 0  # these frames lack their past
-        return Observations(self._framing, [chunk.spectra for chunk in chunks], validity, taps, used)
+        pieces = [chunk.spectra for chunk in chunks], [chunk.treble for chunk in chunks]
+        return Observations(self._framing, *pieces, validity, taps, used)
 
     def first_microphone(self) -> int:
         """The first that is in use and has lately heard anything."""

@@ -12,8 +12,8 @@ from rtbss.dsp.causal import Spectra, nearest_causal, times
 from rtbss.dsp.convolver import Partitions, partitioned
 from rtbss.dsp.declip import Clipping
 from rtbss.plugins.room import scale_restoration
-from rtbss.plugins.room.demixing import predictor_lengths
 from rtbss.plugins.room.history import CHUNK_FRAMES
+from rtbss.plugins.room.observations import predictor_lengths
 from rtbss.plugins.room.tracker import Tracker
 from rtbss.plugins.room.unheard import make_robust
 
@@ -22,8 +22,10 @@ PREVIEW_HOPS = 2
 _PREVIEW_STEPS = 4
 _SHORTEST_INTERVAL = 0.5
 _FIRST_SECONDS, _AGAIN_SECONDS = 1.0, 1.5  # of sound, before new filters beat the microphone or the old ones
+_USUAL_SPREAD, _TOLERATED_SECONDS, _LATE_UPDATES = 2.0, 0.3, 3
 _NEWCOMER_SECONDS = 2.5
 _GROWTH = 0.18  # of the memory, between updates
+_SETTLED_SECONDS, _STEADY = 9.0, 0.7  # from there, filters that hardly change are updated half as often
 _FITTING_STEPS = 8
 _ENOUGH_SECONDS = 6.0  # of each source, before what is heard may replace a loaded model
 _FILTER_FRAMES = 15
@@ -45,6 +47,8 @@ class LiveLearner:
         self.seconds_spent = 0.0
         """An estimate of the processor time that the last update took."""
         self.tracker, self._hop = tracker, hop
+        self._rest = 0.0
+        self._late_updates = 0
         size = tracker.framing.fine_size
         bins, outputs, channels = size // 2 + 1, len(tracker.present), tracker.channels
         self._delay = _delay(look_ahead, size)
@@ -55,9 +59,15 @@ class LiveLearner:
         self._urgent = False
         self._loaded = tracker.filters is not None
 
+    @property
+    def is_late(self) -> bool:
+        """Whether this machine makes it leave updates out."""
+        return self._late_updates >= _LATE_UPDATES
+
     def push(self, audio: NDArray[np.float32], memory_seconds: float) -> bool:
         """Take more sound, and learn if that is due. True if it did."""
         tracker, history = self.tracker, self.tracker.history
+        self._pace(len(audio) / tracker.framing.samplerate)
         for chunk in tracker.split_chunks(audio):
             self._urgent |= tracker.loses_a_microphone(chunk)
             if changed := tracker.push(chunk):
@@ -74,12 +84,21 @@ class LiveLearner:
         self._unlearned, self._urgent, self._loaded = 0.0, False, False
         return True
 
+    def _pace(self, seconds: float) -> None:
+        """Sound that piled up during an update shows a slow machine. It then rests for as long again."""
+        overrun = seconds - max(_USUAL_SPREAD * self.seconds_spent, self.tracker.history.chunk_seconds)
+        if self.seconds_spent and overrun > _TOLERATED_SECONDS:
+            self._rest, self._late_updates = overrun, self._late_updates + 1
+        else:
+            self._rest = max(self._rest - seconds, 0)
+
     def _is_due(self) -> bool:
         """Updates come further apart as memory fills, so their load stays about the same."""
         seconds = self.tracker.history.seconds
         if (
             seconds < (_FIRST_SECONDS if self.tracker.filters is None else _AGAIN_SECONDS)
             or not self._unlearned
+            or self._rest
         ):
             return False
         if self._urgent or self.tracker.filters is None:
@@ -87,7 +106,9 @@ class LiveLearner:
         least = self.tracker.least_heard()
         if self._loaded:
             return least >= _ENOUGH_SECONDS
-        return bool(self._unlearned >= max(min((seconds - 1) * _GROWTH, least / 3), _SHORTEST_INTERVAL))
+        interval = max(min((seconds - 1) * _GROWTH, least / 3), _SHORTEST_INTERVAL)
+        is_settled = least > _SETTLED_SECONDS and (self._convergence >= _STEADY * self.tracker.present).all()
+        return bool(self._unlearned >= interval * (2 if is_settled else 1))
 
     def _cost(self, rounds: int) -> float:
         """Seconds on one core of a 2021 server, from the sizes of the work."""

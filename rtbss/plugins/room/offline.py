@@ -1,6 +1,9 @@
 """Whole recordings: each segment is separated by non-causal filters learned on that very segment."""
 
+import os
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +13,7 @@ from scipy import fft
 from rtbss.dsp.declip import Clipping, Declipper
 from rtbss.plugin import Audio, Recording
 from rtbss.plugins.room import scale_restoration
+from rtbss.plugins.room.demixing import Mapper
 from rtbss.plugins.room.history import CHUNK_FRAMES
 from rtbss.plugins.room.tracker import Tracker
 
@@ -17,6 +21,7 @@ from rtbss.plugins.room.tracker import Tracker
 _SEGMENT, _SHORTEST_LAST = 84, 28
 _SETTLING = 28  # heard before a first update, which then tells when the scene changes
 _CARRIED_SECONDS = 12.0
+_MAX_THREADS = 4
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,19 @@ class Segment:
     lead: int
     present: NDArray[np.bool_]
     clipping: Clipping | None
+
+
+@contextmanager
+def every_core() -> Iterator[Mapper]:
+    """Threads for the solver, as many as OMP_NUM_THREADS allows. They do not change the result."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    allowed = os.environ.get("OMP_NUM_THREADS", "")
+    threads = min(cores, _MAX_THREADS, int(allowed) if allowed.isdecimal() else cores)
+    if threads < 2:
+        yield map
+        return
+    with ThreadPoolExecutor(threads, "rtbss-room") as pool:
+        yield pool.map
 
 
 def segments(recording: Recording, tracker: Tracker, dereverb: float) -> Iterator[Segment]:

@@ -8,8 +8,9 @@ from scipy.optimize import linear_sum_assignment
 
 from rtbss.dsp.lanes import WIDTH, Lanes
 from rtbss.plugins.room.change_detection import Baseline
-from rtbss.plugins.room.demixing import Observations, PackedFilters
+from rtbss.plugins.room.demixing import PackedFilters
 from rtbss.plugins.room.framing import Filters
+from rtbss.plugins.room.observations import Observations
 from rtbss.plugins.room.permutation import Powers
 
 _DOMINANCE = 0.9

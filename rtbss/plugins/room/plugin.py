@@ -102,7 +102,7 @@ class Room(Plugin):
         if params["relearn"] != before["relearn"]:
             self._learner = self._new_learner()
         learned = not params["freeze"] and self._learner.push(audio, params["memory"])
-        self._diagnosis = diagnose(self._learner.tracker)
+        self._diagnosis = diagnose(self._learner.tracker, is_late=self._learner.is_late)
         self.learn_delay = round(self._learner.seconds_spent * self.setup.samplerate) * learned
         if learned or any(params[name] != before[name] for name in ("relearn", "dereverb", "postfilter")):
             return self._learner.model(params)
@@ -138,7 +138,8 @@ class Room(Plugin):
 
         def segments() -> Iterator[offline.Segment]:
             self._learner = self._new_learner(loaded)
-            return offline.segments(recording, self._learner.tracker, self.params["dereverb"])
+            with offline.every_core() as self._learner.tracker.each:
+                yield from offline.segments(recording, self._learner.tracker, self.params["dereverb"])
 
         kept = self.outputs
         if self.setup.sources is None:  # counting takes a pass of its own, as filters are too large to keep
@@ -147,7 +148,7 @@ class Room(Plugin):
         if depth := self._depth():
             pieces = filter_recording(recording, pieces, self._framing, kept, depth)
         yield from pieces
-        self._diagnosis = diagnose(self._learner.tracker)
+        self._diagnosis = diagnose(self._learner.tracker, is_over=True)
 
 
 def _check(setup: Setup, outputs: int) -> None:

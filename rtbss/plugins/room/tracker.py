@@ -32,6 +32,7 @@ class Tracker:
         self.channels = channels
         self.counting = counting
         self.history = History(framing, channels, outputs)
+        self.each: demixing.Mapper = map
         self.detector = ChangeDetector()
         self.talkers = TalkerCounter(framing.frequencies)
         self.filters: Filters | None = None
@@ -40,6 +41,7 @@ class Tracker:
         """Which outputs hold a source."""
         self.doubtful = np.zeros(outputs, bool)
         """Which outputs may hold one. The user asked for them, so they are not turned down."""
+        self.ever_held = np.zeros(outputs, bool)
         self.references = np.zeros(outputs, np.intp)
         """For each output, the microphone whose level and tone it gets."""
         self.used = np.ones(channels, bool)
@@ -113,17 +115,18 @@ class Tracker:
     def learn(self, rounds: int) -> int:
         """Improve the filters on all that is in memory. Returns the rounds of work that it took."""
         observed, speech = self.history.observations(), self.framing.speech
+        self.spectrum = self._cross_spectrum(observed.used)
         sources = len(self.present)
         if self.counting:
             sources = min(sources, int(np.flatnonzero(self.present).max(initial=0)) + 2)
         before, extra = None, 0
         if self.filters is not None and self.present.any():
-            solution = demixing.from_filters(observed, self.filters)
-            before = pool_frames(solution.powers, observed.validity)[:, speech]
+            solution = demixing.from_filters(observed, self.filters, self.each)
+            before = pool_frames(solution.powers, observed.validity)[:, speech].copy()
         if before is None or len(before) != sources or self._outdated or observed.seconds < _YOUNG_SECONDS:
             solution, rounds, extra = demixing.initialise(observed, sources), max(rounds, 2), 2
         for _ in range(rounds):
-            solution = demixing.align_permutations(observed, demixing.iterate(observed, solution))
+            solution = demixing.align_permutations(observed, demixing.iterate(observed, solution, self.each))
         pooled = pool_frames(solution.powers, observed.validity)
         powers = pooled[:, speech]
         scores = novelty(powers)
@@ -137,9 +140,9 @@ class Tracker:
         threshold = NOVEL * (_UNTOLD if self.counting else 1)
         self.doubtful[:sources] = (scores[order] > FAINTLY_NOVEL) & (not self.counting)
         self.present[:sources] = scores[order] > threshold * np.where(self.present[:sources], _STILL_NOVEL, 1)
+        self.ever_held |= self.present | self.doubtful
         self.filters, self._packed = self._project_back(solution, pooled, order), None
         self._note_levels(self.history.chunks, solution.powers[order, : self._speech.stop])
-        self.spectrum = self._cross_spectrum(observed.used)
         assert solution.blocker is not None
         self.detector.baseline = Baseline.learned(
             observed, solution.blocker, self.least_heard(), int(self.present.sum())
