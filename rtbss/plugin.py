@@ -13,9 +13,10 @@ from typing import Any, ClassVar, Literal, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from rtbss.audio import Audio
+
 __all__ = ["Audio", "Parameter", "Plugin", "Reading", "Recording", "Setup", "Value"]
 
-Audio: TypeAlias = NDArray[np.float32]
 Value: TypeAlias = bool | int | float | str
 
 
@@ -88,7 +89,10 @@ class Plugin:
     """Whether the labels of who spoke when are made from its reading "activity", and not from levels.
 
     That reading then describes the audio that `process` last returned, or that `render` last yielded.
+    The host takes it every 10 ms of sound at most, so `readings` must be cheap.
     """
+    outputs_are_channels: ClassVar[bool] = False
+    """Whether output N always belongs to channel N. Then none is spare, and a silent one keeps its file."""
 
     outputs: int
     """Channels that `process` returns. Fixed once `__init__` returns, like `hop` and `latency`."""
@@ -143,8 +147,9 @@ class Plugin:
     def render(self, recording: Recording) -> Iterator[Audio] | None:
         """[main thread] Do a whole signal at the best quality, in place of `process` and `learn`.
 
-        Yield the outputs piece by piece, aligned with the input and as long in all. With "auto", leave
-        out the spare outputs. Return None to have the host stream the signal through `process`.
+        Yield the outputs block by block, aligned with the input and as long in all. With "auto", leave
+        out the spare outputs. Return None to have the host stream the signal through `process`. To refuse
+        the signal, `raise ValueError` with words for the user.
         """
         return None
 

@@ -18,6 +18,9 @@ def separate(
         bool, Option("--live", help="Give what the live path would, and never look ahead.")
     ] = False,
     mics: Annotated[bool, Option("--mics", help="The files are the channels of one recording.")] = False,
+    as_batch: Annotated[
+        bool, Option("--batch", help="Treat even a single file as a batch: give it a subfolder, and resume.")
+    ] = False,
     jobs: Annotated[
         int | None,
         Option(
@@ -28,7 +31,7 @@ def separate(
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster, which must see the same files.")
     ] = None,
     preset: options.Preset = None,
-    sources: options.Sources = "2",
+    sources: options.Sources = None,
     channels: options.Channels = None,
     array: options.Array = None,
     params: options.Set = None,
@@ -40,18 +43,26 @@ def separate(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Separate whole files, at the best quality."""
-    is_batch = len(files) > 1 and not mics
+    if as_batch and mics:
+        raise UsageError(
+            "--mics makes one recording of the files, and --batch one of each. Give one of them."
+        )
+    is_batch = as_batch or (len(files) > 1 and not mics)
     if is_batch and save_model is not None:
-        raise UsageError("--save-model keeps the model of one recording. Give one file, or add --mics.")
+        raise UsageError(
+            "--save-model keeps the model of one recording. Give one file without --batch, or add --mics."
+        )
     if scheduler is not None and not is_batch:
-        raise UsageError("--scheduler spreads a batch, and this is one recording. Leave it out.")
+        raise UsageError(
+            "--scheduler spreads a batch, and this is one recording. Leave it out, or add --batch."
+        )
     from rtbss.cli import batch
-    from rtbss.host.jobs import Job
+    from rtbss.host.offline.jobs import Job
 
-    settings = options.settings(
+    chosen = options.run_options(
         preset, sources, channels, params, model, save_model, examples, raw, encoding, overwrite, array
     )
     if is_batch:
-        batch.run_batch(files, output, settings, live=live, at_once=jobs, scheduler=scheduler)
+        batch.run_batch(files, output, chosen, live=live, at_once=jobs, scheduler=scheduler)
     else:
-        batch.run_one(Job(tuple(files), output, settings, live))
+        batch.run_one(Job(tuple(files), output, chosen, live))

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from rtbss.demo import voice
 from rtbss.dsp.noise_suppression import NoiseSuppressor
 from rtbss.dsp.stft import istft, stft
-from rtbss.io.demo import voice
 
 RATE = 16_000
 LATE = slice(2 * RATE, None)

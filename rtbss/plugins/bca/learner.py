@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtbss.dsp.instantaneous import Leveller, Matrix, in_previous_order, pulled_apart, whitening
+from rtbss.dsp.demixing import Demixing
+from rtbss.dsp.instantaneous import Matrix, ScaleRestorer, limit_conditioning, order_by_correlation, whitening
 from rtbss.plugins.bca.contrast import FROM_AFAR, FROM_NEARBY, contrast, maximise
 
 _CLEARLY_BETTER = 1e-3
@@ -12,7 +13,7 @@ _CLEARLY_BETTER = 1e-3
 
 @dataclass(frozen=True)
 class Model:
-    matrix: Matrix
+    demixing: Demixing
     contrast: float
     convergence: Matrix
 
@@ -21,7 +22,7 @@ class BcaLearner:
     def __init__(self, sources: int) -> None:
         self._sources = sources
         self._matrix: Matrix | None = None
-        self._leveller = Leveller(sources)
+        self._restorer = ScaleRestorer(sources)
         self._rng = np.random.default_rng(0)
 
     def update(self, samples: np.ndarray, restarts: int) -> Model | None:
@@ -36,14 +37,15 @@ class BcaLearner:
             return None
         white, colour = whitening(covariance, self._sources)
         z, identity = white @ centred, np.eye(self._sources)
-        start = identity if self._matrix is None else pulled_apart(self._matrix @ colour, 0.05)
+        start = identity if self._matrix is None else limit_conditioning(self._matrix @ colour, 0.05)
         b = maximise(start, z, FROM_AFAR if self._matrix is None else FROM_NEARBY)
         value = contrast(b, z)
         for _ in range(restarts):
             rival = maximise(np.linalg.qr(self._rng.standard_normal(b.shape))[0], z, FROM_AFAR)
             if (rival_value := contrast(rival, z)) > value + _CLEARLY_BETTER:
                 b, value = rival, rival_value
-        b = b[in_previous_order(b, start, identity)]
-        self._matrix = self._leveller.scaled(b @ white, covariance)
+        b = b[order_by_correlation(b, start, identity)]
+        self._matrix = self._restorer.restore(b @ white, covariance)
         change = 1 - np.einsum("ij,ij->i", b, start) ** 2
-        return Model(self._matrix, value, np.interp(np.log10(change.clip(1e-12)), (-4, -1), (1, 0)))
+        demixing = Demixing.learned(self._matrix, covariance)
+        return Model(demixing, value, np.interp(np.log10(change.clip(1e-12)), (-4, -1), (1, 0)))

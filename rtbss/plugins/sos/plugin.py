@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 
 from rtbss.dsp.activity import Activity
-from rtbss.dsp.instantaneous import FadingMatrix
+from rtbss.dsp.demixing import Demixer, Demixing
 from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
 from rtbss.plugins.common import FREEZE, RELEARN, check_channels, check_determined
+from rtbss.plugins.sos.batch import mixing_varies
 from rtbss.plugins.sos.contrast import window_covariances
-from rtbss.plugins.sos.learner import Model, SosLearner
+from rtbss.plugins.sos.learner import DEFAULT_RATE, Model, SosLearner
 
 MAX_CHANNELS = 16
 _YOUNG_STEPS, _LIVE_STEPS, _FILE_STEPS = 12, 6, 500
 _YOUNG_SECONDS = 2
-_MOST_WINDOWS = 8192
+_MAX_WINDOWS = 8192
 _WINDOWS_PER_READ = 64
+_STRETCH_SECONDS = 2
 
 
 class Sos(Plugin):
@@ -26,11 +28,21 @@ class Sos(Plugin):
         Parameter(
             "method",
             "solver",
-            "Minimise the contrast fully, by batch gradient descent, or by one gradient step per window.",
-            choices=("solver", "gradient", "adaptive"),
+            "Minimise the contrast fully, by batch gradient descent, by one gradient step per window, "
+            "or exactly as the paper prints it.",
+            choices=("solver", "gradient", "adaptive", "published"),
         ),
         Parameter("window", 512, "Length of the windows compared.", minimum=64, maximum=8192, unit="frames"),
         Parameter("memory", 8.0, "How much recent sound counts, live.", minimum=1, maximum=60, unit="s"),
+        Parameter(
+            "rate",
+            DEFAULT_RATE,
+            "How fast the adaptive method forgets. Higher follows a change sooner, and lower is more exact.",
+            minimum=0.05,
+            maximum=5,
+            unit="1/s",
+            live=True,
+        ),
         FREEZE,
         RELEARN,
     )
@@ -43,22 +55,22 @@ class Sos(Plugin):
         self.hop = max(16, setup.samplerate // 500)
         self.learn_interval = setup.samplerate // 4
         self.learn_delay = self.learn_interval // 4
-        first_channel = np.zeros((self.outputs, setup.channels))
-        first_channel[:, 0] = 1
-        self._mixer = FadingMatrix(first_channel, setup.samplerate // 50)
-        self._model = Model(first_channel, 0.0, np.zeros(self.outputs), 0)
+        unseparated = Demixing.unseparated(self.outputs, setup.channels)
+        self._demixer = Demixer(unseparated, setup.samplerate)
+        self._model = Model(unseparated, 0.0, np.zeros(self.outputs), 0.0)
         self._activity = Activity(self.outputs, setup.samplerate)
         self._learner = self._new_learner()
         self._leftover = np.zeros((0, setup.channels), np.float32)
         self._relearned = params["relearn"]
+        self._warnings: dict[str, str] = {}
 
     def _new_learner(self) -> SosLearner:
-        windows = round(self.params["memory"] * self.setup.samplerate / self.params["window"])
-        capacity = min(max(windows, 4 * self.outputs), _MOST_WINDOWS)
-        return SosLearner(self.setup.channels, self.outputs, self.params["method"], capacity)
+        window_seconds = self.params["window"] / self.setup.samplerate
+        capacity = min(max(round(self.params["memory"] / window_seconds), 4 * self.outputs), _MAX_WINDOWS)
+        return SosLearner(self.setup.channels, self.outputs, self.params["method"], capacity, window_seconds)
 
     def process(self, block: Audio) -> Audio:
-        out = self._mixer.apply(block)
+        out = self._demixer.apply(block)
         self._activity.hear(out)
         return out
 
@@ -71,16 +83,15 @@ class Sos(Plugin):
         if params["freeze"]:
             return None
         fresh = window_covariances(audio, params["window"])
-        steps = _YOUNG_STEPS if self._is_young(self._learner.windows) else _LIVE_STEPS
+        steps = _YOUNG_STEPS if self._learner.seconds < _YOUNG_SECONDS else _LIVE_STEPS
+        self._learner.rate = params["rate"]
         return self._learner.update(fresh, steps) if len(fresh) else None
 
-    def _is_young(self, windows: int) -> bool:
-        return bool(windows * self.params["window"] < _YOUNG_SECONDS * self.setup.samplerate)
-
     def adopt(self, model: Model) -> None:
+        still_drifting = model.drifting and self._model.drifting
         self._model = model
-        self._mixer.change(model.matrix)
-        self.learn_interval = self.setup.samplerate // (4 if self._is_young(model.windows) else 2)
+        self.learn_interval = self.setup.samplerate // (4 if model.seconds < _YOUNG_SECONDS else 2)
+        self._demixer.change(model.demixing, self.learn_interval if still_drifting else 0)
 
     def readings(self) -> list[Reading]:
         return [
@@ -88,6 +99,9 @@ class Sos(Plugin):
             Reading("convergence", "per-output", self._model.convergence),
             Reading("contrast", "number", np.array(self._model.contrast)),
         ]
+
+    def diagnose(self) -> Mapping[str, str]:
+        return self._warnings
 
     def render(self, recording: Recording) -> Iterator[Audio] | None:
         return None if self.params["method"] == "adaptive" else self._with_one_matrix(recording)
@@ -100,8 +114,19 @@ class Sos(Plugin):
         for start in starts:
             fresh = window_covariances(recording[start : start + step], window)
             windows = np.concatenate([windows, fresh[::stride]])
-            if len(windows) > _MOST_WINDOWS:  # a long recording is thinned evenly
+            if len(windows) > _MAX_WINDOWS:  # a long recording is thinned evenly
                 windows, stride = windows[::2], 2 * stride
-        matrix = self._learner.update(windows, _FILE_STEPS).matrix if len(windows) else self._model.matrix
+        if len(windows):
+            self._model = self._learner.update(windows, _FILE_STEPS, track=False)
+            stretch = round(_STRETCH_SECONDS * self.setup.samplerate / window)
+            if self.params["method"] == "solver" and mixing_varies(
+                self._model.demixing.matrix, windows, stretch
+            ):
+                self._warnings["mixing-changes"] = (
+                    "No one mixing matrix fits the whole recording, so the sources are not fully separated. "
+                    "If the mix changes, separate it live (--live), which follows changes. "
+                    "If there are more sources than outputs, ask for more, or use the preset esprit."
+                )
+        demixer = Demixer(self._model.demixing, self.setup.samplerate)
         for start in starts:
-            yield (recording[start : start + step] @ matrix.T).astype(np.float32)
+            yield demixer.apply_to_long(recording[start : start + step])

@@ -5,8 +5,8 @@ import pytest
 from scipy.ndimage import uniform_filter1d
 
 from benchmarks.scores import matching, sdr
+from rtbss.demo import SEATS, heard
 from rtbss.dsp.stray_channels import StrayChannels
-from rtbss.io.demo import SEATS, heard
 from tests.plugins.room.driver import RATE, run_file, run_live
 
 SECONDS = 5

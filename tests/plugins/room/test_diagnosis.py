@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rtbss.io.demo import SEATS, VOICES, heard, voice
+from rtbss.demo import SEATS, VOICES, heard, voice
 from tests.plugins.room.driver import RATE, run_file, run_live
 
 

@@ -1,0 +1,41 @@
+"""`rtbss.separate`: a whole signal at the best quality."""
+
+import os
+from collections.abc import Mapping
+from contextlib import closing
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtbss.audio import Audio
+from rtbss.events import Event, EventQueue
+from rtbss.host.builder import build_chain
+from rtbss.host.chain.alignment import concatenate
+from rtbss.host.config.checks import check_audio, check_examples, check_setup
+from rtbss.host.config.options import RunOptions
+from rtbss.io.read.slices import excerpts
+
+
+def separate(
+    mixture: ArrayLike,
+    samplerate: int,
+    preset: str | os.PathLike[str] | None = None,
+    sources: int | Literal["auto"] | None = None,
+    params: Mapping[str, object] | None = None,
+    *,
+    model: str | os.PathLike[str] | None = None,
+    examples: Mapping[int, ArrayLike] | None = None,
+) -> Audio:
+    """Separate a whole signal at the best quality: (frames, channels) to (frames, sources), aligned.
+
+    The other arguments are those of `Stream`. With "auto" there is one column per source found.
+    """
+    audio, rate = check_audio(mixture), check_setup(samplerate, 1, 1).samplerate
+    options = RunOptions(
+        None, None, preset, sources, params, model, check_examples(examples), caller="python"
+    )
+    chain = build_chain(options, rate, audio.shape[1], excerpts(audio, rate), events=EventQueue(Event.log))
+    with closing(chain):
+        parts = [block.outputs for block in chain.render(audio) if block.outputs is not None]
+        return concatenate(parts) if parts else np.zeros((0, chain.outputs), np.float32)

@@ -1,0 +1,123 @@
+"""Separates files into a folder. A job is plain data, so another process can run it."""
+
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from rtbss.dsp.health import ChannelHealth
+from rtbss.errors import Fault
+from rtbss.events import Event, EventQueue
+from rtbss.host.analysis.doa import DoaTracker, directions_line
+from rtbss.host.builder import build_chain
+from rtbss.host.builder.destinations import check_destinations
+from rtbss.host.builder.inputs import pick_channels
+from rtbss.host.chain.chain import Chain
+from rtbss.host.chain.details import session_details
+from rtbss.host.chain.models import save_model
+from rtbss.host.config.options import RunOptions
+from rtbss.host.config.presets import preset_names
+from rtbss.io.read.files import AudioFile, open_audio, open_microphones
+from rtbss.io.read.slices import excerpts
+from rtbss.io.record.session import Session
+
+
+@dataclass(frozen=True)
+class Job:
+    paths: tuple[Path, ...]
+    """One file, or the files that are the channels of one recording."""
+    folder: Path
+    options: RunOptions
+    live: bool = False
+
+    def anywhere(self) -> "Job":
+        """The same job with absolute paths, for a worker that runs in another folder."""
+        options, preset = self.options, self.options.preset
+        absolute = replace(
+            options,
+            preset=Path(preset).absolute()
+            if isinstance(preset, str) and preset not in preset_names()
+            else preset,
+            model=options.model and Path(options.model).absolute(),
+            examples={number: Path(str(path)).absolute() for number, path in options.examples.items()},
+        )
+        return Job(tuple(path.absolute() for path in self.paths), self.folder.absolute(), absolute, self.live)
+
+
+def run_job(
+    job: Job,
+    report: Callable[[Event], None],
+    progress: Callable[[float], None],
+    origin: Mapping[str, Any] | None = None,
+) -> int:
+    """Returns the number of sources written. `progress` is told the share that is done.
+
+    `origin` goes into session.json, for a later run to know the folder by.
+    """
+    options, paths = job.options, job.paths
+    check_destinations(options, job.folder, paths)
+    with closing(
+        open_microphones(paths, options.raw) if paths[1:] else open_audio(paths[0], options.raw)
+    ) as file:
+        picked, positions = pick_channels(options, file.channels, file.name)
+        file.picked, rate = picked, file.samplerate
+        doa = None if positions is None else DoaTracker(positions, len(picked), rate, follows=False)
+        sample, health = excerpts(file, rate), ChannelHealth(len(picked))
+        health.push(sample)
+        events = EventQueue(report)
+        for warning in file.warnings + health.warnings([channel + 1 for channel in picked]):
+            events.post("input", warning)
+        with closing(build_chain(options, rate, len(picked), sample, events=events)) as chain:
+            if options.preset is None:
+                task = f"{chain.setup.sources or 'auto'} source(s) in {len(picked)} channel(s)"
+                events.post("info", f"Using the preset {chain.preset.name}, for {task}.")
+            details = session_details(chain, file.name, picked, live=job.live)
+            details |= {"origin": origin} if origin else {}
+            details |= {"directions": doa.degrees} if doa else {}
+            written = _write(job, file, chain, details, doa, progress)
+            if doa:
+                events.post("info", directions_line(doa.degrees[:written]))
+            if options.save_model:
+                save_model(options.save_model, chain.instances)
+            return written
+
+
+def _write(
+    job: Job,
+    file: AudioFile,
+    chain: Chain,
+    details: Mapping[str, object],
+    doa: DoaTracker | None,
+    progress: Callable[[float], None],
+) -> int:
+    session, options, is_complete = None, job.options, False
+    with closing(chain.simulate_live(file) if job.live else chain.render(file)) as blocks:
+        try:
+            for block in blocks:
+                assert block.outputs is not None
+                if session is None:  # only now, so that a plugin's refusal leaves an earlier recording
+                    session = Session(
+                        job.folder,
+                        file.samplerate,
+                        details,
+                        sources=1 if chain.has_spare_outputs else block.outputs.shape[1],
+                        encoding=options.encoding,
+                        overwrite=options.overwrite,
+                    )
+                    session.follow(chain.events.reader())
+                if doa:
+                    doa.write(replace(block, input=file[session.frames : session.frames + block.frames]))
+                session.write(block)
+                progress(session.frames / len(file))
+            if doa:
+                doa.close()
+            is_complete = True
+        except Fault as error:  # the caller shows it
+            if session is not None:
+                session.note_events([Event("run-failed", str(error), session.frames)])
+            raise
+        finally:
+            if session is not None:
+                session.close(complete=is_complete)
+    return session.sources if session else 0
