@@ -1,5 +1,6 @@
 """The `rtbss` command. Each subcommand imports what it needs when it runs, so that help is quick."""
 
+import logging
 import os
 import sys
 from typing import Annotated
@@ -8,7 +9,7 @@ import typer
 
 import rtbss
 from rtbss.cli import arrays, demo, devices, doctor, gui, live, plugins, presets, separate
-from rtbss.cli.terminal import complain
+from rtbss.cli.terminal import Sayer, complain
 from rtbss.errors import TRACEBACK_VARIABLE, Error, UsageError
 
 app = typer.Typer(
@@ -51,6 +52,9 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     # Every worker is held to one BLAS thread anyway, and an idle pool costs time and memory to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    compiler = logging.getLogger("rtbss.compiler")  # it says when a first run has to wait
+    compiler.setLevel(logging.INFO)
+    compiler.handlers = [Sayer()]
     try:
         app(prog_name="rtbss")
     except Error as error:

@@ -1,6 +1,7 @@
 """Messages go to standard error, as plain text: standard output may be carrying sound."""
 
 import json
+import logging
 import sys
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -9,6 +10,11 @@ from contextlib import suppress
 def say(message: str) -> None:
     with suppress(OSError):  # a terminal that has closed must not keep the files from being finished
         print(printable(message), file=sys.stderr, flush=True)
+
+
+class Sayer(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
 
 
 def complain(error: Exception) -> None:

@@ -58,13 +58,16 @@ class ChannelHealth:
         states = self.states()
         if all(state.fault == "dead" for state in states):
             return ["The input is silent. Check that it is the right one, and not muted."]
-        found = []
+        dead = [str(number) for number, state in zip(numbers, states, strict=True) if state.fault == "dead"]
+        found = [f"Channels {', '.join(dead)} are idle or dead. Leave them out of the channels."] * (
+            len(dead) > 2
+        )
         for number, state in zip(numbers, states, strict=True):
-            if state.fault == "dead":
+            if state.fault == "dead" and len(dead) <= 2:
                 found.append(f"Channel {number} is dead. Check it, or leave it out of the channels.")
             elif state.fault == "clipping":
                 found.append(f"Channel {number} is clipping. Turn the input gain down.")
-            elif state.fault:
+            elif state.fault == "copy":
                 original = numbers[state.original]
                 found.append(f"Channel {number} duplicates channel {original}. Leave it out of the channels.")
         return found

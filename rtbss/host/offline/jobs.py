@@ -13,6 +13,7 @@ from rtbss.host.analysis.doa import DoaTracker, directions_line
 from rtbss.host.builder import build_chain
 from rtbss.host.builder.destinations import check_destinations
 from rtbss.host.builder.inputs import pick_channels
+from rtbss.host.builder.unusable_channels import usable_channels
 from rtbss.host.chain.chain import Chain
 from rtbss.host.chain.details import session_details
 from rtbss.host.chain.models import save_model
@@ -61,11 +62,11 @@ def run_job(
         open_microphones(paths, options.raw) if paths[1:] else open_audio(paths[0], options.raw)
     ) as file:
         picked, positions = pick_channels(options, file.channels, file.name)
-        file.picked, rate = picked, file.samplerate
+        file.picked, rate, events = picked, file.samplerate, EventQueue(report)
+        file.picked = picked = usable_channels(options, file, rate, picked, events)
         doa = None if positions is None else DoaTracker(positions, len(picked), rate, follows=False)
         sample, health = excerpts(file, rate), ChannelHealth(len(picked))
         health.push(sample)
-        events = EventQueue(report)
         for warning in file.warnings + health.warnings([channel + 1 for channel in picked]):
             events.post("input", warning)
         with closing(build_chain(options, rate, len(picked), sample, events=events)) as chain:

@@ -27,7 +27,7 @@ Mapper = Callable[[Callable[[slice], None], list[slice]], Iterable[None]]
 
 _THINNED_SECONDS = 10.0
 _COLD_ROUNDS, _COLD_STEPS = 2, 4
-_PROJECTIONS = 3  # per round; they cost far less than the predictors
+_PROJECTIONS = 3  # per round, and one fewer once there is much sound
 _QUIETEST_FRAME = 0.03  # of a source's mean power: no frame may take all the weight
 
 
@@ -136,7 +136,7 @@ def iterate(observed: Observations, solution: Solution, each: Mapper = map) -> S
         even = _every_bin(band.validity, band.spectra)
         plains = [_covariances(dry, even) for dry in (dries if observed.taps[groups].any() else dries[:1])]
         plain = np.mean(plains, axis=0)
-        for _ in range(_PROJECTIONS):
+        for _ in range(_PROJECTIONS - (observed.seconds > _THINNED_SECONDS)):
             for k, dry in enumerate(dries):
                 weights = _weights(band, _beamform(dry, rows[k]), envelopes[k])
                 _project(rows, k, _covariances(dry, weights), plain)

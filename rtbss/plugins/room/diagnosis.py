@@ -1,5 +1,7 @@
 """What `room` has to tell the user about a result."""
 
+import numpy as np
+
 from rtbss.plugins.room.tracker import Tracker
 
 
@@ -18,6 +20,12 @@ def diagnose(tracker: Tracker, *, is_over: bool = False, is_late: bool = False) 
             f"Only {held} of the {outputs} sources could be told apart, and the rest is turned down. "
             "If there are more, they are too close together, too brief, or too faint against the noise. "
             "Record for longer, bring the microphones nearer, or seat people further apart."
+        )
+    # The host names those of a whole recording.
+    if not is_over and (strays := np.flatnonzero(tracker.history.microphones.is_stray & ~tracker.used)).size:
+        found["stray-channel"] = (
+            f"Of the channels in use, number {' and '.join(map(str, strays + 1))} does not hold the same "
+            "sound as the microphones, and room leaves it out. It may be noise, timecode or a processed track."
         )
     if is_late:
         found["slow-learner"] = (

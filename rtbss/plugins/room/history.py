@@ -67,7 +67,8 @@ class History:
         for start in range(0, whole, length):
             piece = audio[start : start + length].copy()
             spectra = self._analyser.push(piece)[..., : framing.bins]
-            cells = np.abs(spectra[..., framing.speech]) ** 2
+            speech = spectra[..., framing.speech]
+            cells = speech.real**2 + speech.imag**2
             powers = cells.mean(axis=1)
             self._count += 1
             if powers.max() > 1e-20:

@@ -118,7 +118,7 @@ class LiveLearner:
         sources = outputs if self.tracker.filters is None else len(self.tracker.filters)
         products = (((taps + 1) * channels) ** 2 + 100 * channels).sum()
         frames = len(history.chunks) * CHUNK_FRAMES + 200
-        return float(sources * (9e-10 * rounds * frames * products + 2.5e-6 * channels * bins))
+        return float(sources * (6e-10 * rounds * frames * products + 2e-6 * channels * bins))
 
     def model(self, params: Mapping[str, Any]) -> Model:
         tracker, sooner = self.tracker, PREVIEW_HOPS * self._hop

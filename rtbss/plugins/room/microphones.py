@@ -18,7 +18,7 @@ _PARTS = 6  # of a chunk, so that a break of a tenth of a second is seen
 _DEAD, _ALIVE = 3e-5, 3e-4  # of the median microphone's power
 _ABOVE_OWN_HISS = 30.0  # in a pause, a dead microphone's hiss is not far below the others
 _PROBATION_CHUNKS = 28  # about 8 s of sound: enough to learn from, and a loose contact stays out
-_SAMPLED_CHUNKS = 4  # after the start, one in so many is searched for strays
+_SAMPLED_CHUNKS = 8  # after the start, one in so many is searched for strays
 _OWN_SHARE = 1e-6  # of a channel's power that the others do not explain; a microphone's hiss is more
 
 
@@ -30,7 +30,7 @@ class Microphones:
         self._has_own_sound = np.zeros(channels, bool)
         self._samplerate = samplerate
         self._strays = StrayChannels(channels, samplerate)
-        self._is_stray = np.zeros(channels, bool)
+        self.is_stray = np.zeros(channels, bool)
         self._working: Mask | None = None
         self._chunks = 0
 
@@ -58,7 +58,9 @@ class Microphones:
 
     def _find_working(self, audio: NDArray[np.float32]) -> Mask:
         working = ~self._dead
-        parts = np.ascontiguousarray(audio.T).reshape(audio.shape[1], _PARTS, -1).var(axis=2).T.astype(float)
+        tracks = np.array(audio.T, order="C").reshape(audio.shape[1], _PARTS, -1)
+        tracks -= tracks.mean(axis=2, keepdims=True)
+        parts = np.einsum("mpt,mpt->pm", tracks, tracks).astype(float)
         for powers, ranked in zip(parts, np.sort(parts, axis=1), strict=True):
             # The usual is neither the loudest, which may have been knocked, nor one of many idle inputs.
             live = ranked[ranked >= _DEAD * ranked[-2]]
@@ -79,8 +81,8 @@ class Microphones:
         ):
             self._strays.push(audio)
             if self._strays.has_enough:
-                self._is_stray = self._strays.find(working)
-        return self._is_stray
+                self.is_stray = self._strays.find(working)
+        return self.is_stray
 
 
 def _independent(audio: NDArray[np.float32]) -> Mask:

@@ -17,7 +17,7 @@ Signature = NDArray[np.float32]
 _BAND_HZ = (1000, 7000)
 _MAX_CHANNELS, _MAX_PLACES = 8, 32
 _ABOVE_NOISE, _NOISE_RISE = 5.0, 1.05  # the floor rises by that factor with each chunk
-_MIN_CELLS = 100
+_BIN_STEP, _MIN_CELLS = 4, 50
 _TURN_CHUNKS = 5
 _STEADY = 0.72  # the length of a turn's mean signature: 0.45 for chance, and about 0.8 for one talker
 _SAME, _OTHER = 0.75, 0.5  # cosines. Between them lie overlaps, which are nobody's turn
@@ -51,9 +51,9 @@ class TalkerCounter:
         """Take about 0.3 s, (groups, frames, channels, 16), of which the channels `used` count."""
         if not np.array_equal(used, self._used):
             self._reset(used)
-        picked = spectra[self._groups, :, :, ::2].transpose(2, 1, 0, 3)[np.flatnonzero(used)[:_MAX_CHANNELS]]
-        cells = np.empty((*picked.shape[:3], WIDTH // 2), np.complex64)  # every other bin
-        cells.real, cells.imag = picked[..., : WIDTH // 2], picked[..., WIDTH // 2 :]
+        picked = spectra[self._groups, :, :, ::_BIN_STEP].transpose(3, 2, 1, 0)
+        real, imaginary = np.split(picked[:, np.flatnonzero(used)[:_MAX_CHANNELS]], 2)
+        cells = (real + 1j * imaginary).transpose(1, 2, 0, 3)
         signature = self._signature(cells.reshape(*cells.shape[:2], -1))
         if signature is None:
             return
@@ -64,13 +64,13 @@ class TalkerCounter:
             self._add_turn(turn / length)
 
     def _signature(self, spectra: NDArray[np.complex64]) -> Signature | None:
-        sizes = np.abs(spectra)
-        powers = (sizes**2).mean(axis=0)
+        squares = spectra.real**2 + spectra.imag**2
+        powers = squares.mean(axis=0)
         self._floor = np.minimum(_NOISE_RISE * self._floor, powers.mean(axis=0) + 1e-24)
         onsets = powers[2:] > np.maximum(_ABOVE_NOISE * self._floor, powers[:-2])
         if onsets.sum() < _MIN_CELLS or len(spectra) < 2:
             return None
-        phases = spectra[:, 2:] * (onsets / (sizes[:, 2:] + np.float32(1e-20)))
+        phases = spectra[:, 2:] * (onsets / (np.sqrt(squares[:, 2:]) + np.float32(1e-20)))
         pairs = [(phases[m + 1 :] * own.conj()).sum(axis=1) for m, own in enumerate(phases[:-1])]
         signature = np.concatenate(pairs).ravel().view(np.float32)
         return signature / (np.linalg.norm(signature) + np.float32(1e-20))
