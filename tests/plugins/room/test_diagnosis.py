@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rtbss.demo import SEATS, VOICES, heard, voice
-from tests.plugins.room.driver import RATE, run_file, run_live
+from tests.plugins.room.driver import RATE, make, run_file, run_live
 
 
 def in_turns(seats, seconds=3):
@@ -27,3 +27,25 @@ def test_three_people_on_two_outputs_are_sent_to_conversation(run):
 
 def test_two_people_raise_no_warning_though_one_changes_seat():
     assert not run_file(in_turns([0, 1, 0, 2, 0]))[0].diagnose()
+
+
+def test_a_file_with_too_few_sources_says_so():
+    mixture = in_turns([0])
+    assert "Only 1 of the 2" in run_file(mixture)[0].diagnose()["too-few-sources"]
+    assert not run_file(mixture, 1)[0].diagnose()
+
+
+def test_a_late_learner_makes_fewer_updates_and_says_so(scene):
+    def updates(seconds_each):
+        """Sound piles up during an update, as it does behind a device."""
+        room, start, count, is_updating = make(2), 0, 0, False
+        while start < 9 * RATE:
+            frames = round(seconds_each * RATE) if is_updating else room.learn_interval
+            is_updating = room.learn(scene.mixture[start : start + frames, ::2]) is not None
+            start, count = start + frames, count + is_updating
+        return count, room.diagnose()
+
+    (usual, nothing), (fewer, said) = updates(0.288), updates(1.2)
+    assert not nothing
+    assert 3 <= fewer <= usual / 2
+    assert "too slow" in said["slow-learner"]
