@@ -1,4 +1,4 @@
-"""`room` beside its peers: python -m benchmarks.room CORPUS. Prints the first table of docs/room.md."""
+"""`room` beside its peers: python -m benchmarks.room CORPUS. Prints the tables of docs/room.md."""
 
 import argparse
 from collections import defaultdict
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 import rtbss
 from benchmarks import room_peers, speech
 from benchmarks.running import live, timed
-from benchmarks.scenes import SEATINGS, measured_rooms, talkers
+from benchmarks.scenes import SEATINGS, in_babble, measured_rooms, talkers
 from benchmarks.scores import gain, matching
 
 RATE, SECONDS, SETTLED = 16_000, 30, 10
@@ -26,6 +26,15 @@ SYSTEMS: dict[str, Callable[[NDArray], NDArray]] = {
     "**rtbss `room`, live**": partial(live, rate=RATE),
     "**rtbss `room`, whole file**": partial(rtbss.separate, samplerate=RATE),
 }
+POSTFILTER = {"room.postfilter": True}
+IN_NOISE: dict[str, Callable[[NDArray], NDArray]] = {
+    "the first microphone": lambda mixture: mixture[:, :1],
+    "live": partial(live, rate=RATE, sources=1),
+    "live, with the post-filter": partial(live, rate=RATE, sources=1, params=POSTFILTER),
+    "whole file, with the post-filter": partial(
+        rtbss.separate, samplerate=RATE, sources=1, params=POSTFILTER
+    ),
+}
 
 
 def main() -> None:
@@ -35,15 +44,20 @@ def main() -> None:
     parser.add_argument(
         "--no-words", action="store_true", help="leave out the recogniser, which needs PyTorch"
     )
+    parser.add_argument("--noise", action="store_true", help="one talker in babble, with no peer")
     args = parser.parse_args()
     rtbss.Stream(RATE, 2).close()  # compiles, which is not to be timed
     rows: dict[str, list[list[float]]] = defaultdict(list)
     late = slice(SETTLED * RATE, None)
     for number, (room, seats) in enumerate(zip(measured_rooms(args.corpus), cycle(SEATINGS))):
-        scene = talkers(args.corpus, room, seats, seconds=SECONDS, seed=args.seed + number)
+        options = {"seconds": SECONDS, "seed": args.seed + number}
+        if args.noise:
+            scene = in_babble(args.corpus, room, seats[0], **options)
+        else:
+            scene = talkers(args.corpus, room, seats, **options)
         dry = scene.clean[late]
         said = [] if args.no_words else speech.transcripts(dry)
-        for name, system in SYSTEMS.items():
+        for name, system in (IN_NOISE if args.noise else SYSTEMS).items():
             outputs, seconds = timed(partial(system, scene.mixture))
             ordered = outputs[late][:, matching(dry, outputs[late])]
             stoi = fmean(map(speech.intelligibility, dry.T, ordered.T))
@@ -52,9 +66,12 @@ def main() -> None:
                 [gain(scene, outputs, SETTLED), stoi, errors, sum(map(len, said)) or 1, seconds]
             )
     means = {name: np.mean(row, axis=0) for name, row in rows.items()}
-    print("| | SDR gain, dB | STOI | word errors | load | time against the best peer |\n" + "|---" * 6 + "|")
+    columns = ["", "SDR gain, dB", "STOI", "word errors", "load"] + ["time against the best peer"] * (
+        PEER in means
+    )
+    print("| " + " | ".join(columns) + " |\n" + "|---" * len(columns) + "|")
     for name, (sdr, stoi, errors, words, seconds) in means.items():
-        speed = f"{seconds / SECONDS:.3f} | {seconds / means[PEER][-1]:.2f}"
+        speed = f"{seconds / SECONDS:.3f}" + (f" | {seconds / means[PEER][-1]:.2f}" if PEER in means else "")
         print(f"| {name} | {sdr:.1f} | {stoi:.2f} | {errors / words:.0%} | {speed} |")
 
 

@@ -48,6 +48,20 @@ def mixed(
     )
 
 
+def in_babble(corpus: Path, room: str, seat: str, *, seconds: float = 30, seed: int = 0) -> Scene:
+    """One talker, under nine voices from the other seats and hiss that together are as loud."""
+    rng, rate = np.random.default_rng(seed), 16_000
+    voices = excerpts(corpus / "speech", 10, round(seconds * rate), rate, rng)
+    seats = [seat, *sorted({other for pair in SEATINGS for other in pair} - {seat})]
+    feeds = [voices[:, 0], *(group.sum(axis=1) for group in np.split(voices[:, 1:], 3, axis=1))]
+    talker, *babble = (
+        image(feed, corpus / "rooms" / room / f"{place}.flac", FOUR_OF_EIGHT, rate)
+        for feed, place in zip(feeds, seats, strict=True)
+    )
+    noise = 0.5 * (np.sum(babble, axis=0) + _LEVEL * rng.standard_normal(talker.shape))
+    return Scene(rate, (talker + noise).astype(np.float32), voices[:, :1], talker[:, :1])
+
+
 def talkers(
     corpus: Path,
     room: str,
