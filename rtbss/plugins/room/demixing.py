@@ -60,7 +60,7 @@ class PackedFilters:
 
 def from_filters(observed: Observations, filters: Filters, each: Mapper = map) -> Solution:
     # They may rely on a microphone that has failed since.
-    used = filters.any(axis=(0, 1, 3))
+    used = np.asarray(filters.any(axis=(0, 1, 3)))
     unmasked = replace(observed, used=used)
     powers = np.empty((len(filters), observed.framing.groups, len(observed.validity), WIDTH), np.float32)
 

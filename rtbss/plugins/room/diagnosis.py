@@ -25,7 +25,7 @@ def diagnose(tracker: Tracker, *, is_over: bool = False, is_late: bool = False) 
     if not is_over and (strays := np.flatnonzero(tracker.history.microphones.is_stray & ~tracker.used)).size:
         found["stray-channel"] = (
             f"Of the channels in use, number {' and '.join(map(str, strays + 1))} does not hold the same "
-            "sound as the microphones, and room leaves it out. It may be noise, timecode or a processed track."
+            "sound as the microphones, so it is left out. It may be noise, timecode or a processed track."
         )
     if is_late:
         found["slow-learner"] = (

@@ -60,26 +60,39 @@ class History:
 
         `needed` is the fewest microphones that can do the job.
         """
-        framing, length = self._framing, CHUNK_FRAMES * self._framing.hop
+        length = CHUNK_FRAMES * self._framing.hop
         audio = np.concatenate([self._leftover, audio])
         whole = len(audio) - len(audio) % length
         self._leftover = audio[whole:].copy()
         for start in range(0, whole, length):
             piece = audio[start : start + length].copy()
-            spectra = self._analyser.push(piece)[..., : framing.bins]
-            speech = spectra[..., framing.speech]
-            cells = speech.real**2 + speech.imag**2
-            powers = cells.mean(axis=1)
             self._count += 1
-            if powers.max() > 1e-20:
-                counts = bool(self.chunks) and self.chunks[-1].sounding
-                masks = self.microphones.judge(piece, needed, counts=counts)
-                frames, treble = spectra.swapaxes(0, 1), framing.treble * WIDTH
-                packed = pack(frames[..., :treble]), pack(frames[::TREBLE_STEP, :, treble:])
-                used = masks[1]
-                profile = powers[used, : powers.shape[1] // 4 * 4].mean(axis=0).reshape(-1, 4).sum(axis=1)
-                measures = profile, powers.sum(axis=1), _modulation(cells[used].sum(axis=0))
-                yield Chunk(self._count, piece, *packed, *measures, np.zeros(self._sources), *masks)
+            if chunk := self._analyse(piece, needed):
+                yield chunk
+
+    def _analyse(self, audio: NDArray[np.float32], needed: int) -> Chunk | None:
+        framing = self._framing
+        spectra = self._analyser.push(audio)[..., : framing.bins]
+        speech = spectra[..., framing.speech]
+        cells = speech.real**2 + speech.imag**2
+        powers = cells.mean(axis=1)
+        if not powers.max() > 1e-20:
+            return None
+        counts = bool(self.chunks) and self.chunks[-1].sounding
+        working, used = self.microphones.judge(audio, needed, counts=counts)
+        frames, treble = spectra.swapaxes(0, 1), framing.treble * WIDTH
+        return Chunk(
+            number=self._count,
+            audio=audio,
+            spectra=pack(frames[..., :treble]),
+            treble=pack(frames[::TREBLE_STEP, :, treble:]),
+            profile=powers[used, : powers.shape[1] // 4 * 4].mean(axis=0).reshape(-1, 4).sum(axis=1),
+            powers=powers.sum(axis=1),
+            modulation=_modulation(cells[used].sum(axis=0)),
+            levels=np.zeros(self._sources),
+            working=working,
+            used=used,
+        )
 
     def add(self, chunk: Chunk) -> None:
         # What was heard without a microphone cannot teach the filters that use it again.

@@ -123,7 +123,7 @@ class LiveLearner:
     def model(self, params: Mapping[str, Any]) -> Model:
         tracker, sooner = self.tracker, PREVIEW_HOPS * self._hop
         targets = scale_restoration.responses(tracker, params["dereverb"]) * self._delay
-        used, present = targets.any(axis=(0, 2)), tracker.present
+        used, present = np.asarray(targets.any(axis=(0, 2))), tracker.present
         spectrum = tracker.spectrum[np.ix_(used, used)]
         if present.any():
             self._convergence = present * (self._loaded or self._steadiness(targets))

@@ -27,6 +27,9 @@ class PostFilter:
     comes `PREVIEW_HOPS` sooner from filters with that much less look-ahead.
     """
 
+    _model: Model
+    _convolver: Convolver
+
     def __init__(self, setup: Setup, outputs: int, hop: int, latency: int) -> None:
         """The outputs trail the microphones by `latency` frames."""
         self._setup, self._hop = setup, hop
