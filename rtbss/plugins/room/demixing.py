@@ -28,7 +28,7 @@ Mapper = Callable[[Callable[[slice], None], list[slice]], Iterable[None]]
 _THINNED_SECONDS = 10.0
 _COLD_ROUNDS, _COLD_STEPS = 2, 4
 _PROJECTIONS = 3  # per round, and one fewer once there is much sound
-_QUIETEST_FRAME = 0.01  # of a source's mean power: no frame may take all the weight
+_QUIETEST_FRAME = 3e-3  # of a source's mean power: no frame may take all the weight
 
 
 @dataclass(frozen=True)

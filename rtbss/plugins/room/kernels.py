@@ -18,8 +18,8 @@ from rtbss.dsp.lanes import (
     zero,
 )
 
-_QUIETEST_CELL = 0.025  # of what the envelope expects
-_NOISE_SHARE = 0.45
+_QUIETEST_CELL = 0.01  # of what the envelope expects
+_NOISE_SHARE = 0.7
 
 
 @kernel("void(f4[:, :, :, ::1], f4[:, :, :, ::1], i8[::1], f4[:, :, ::1])")
@@ -61,7 +61,7 @@ def weigh(powers: Lanes, envelope: np.ndarray, validity: np.ndarray, out: Lanes)
     """Importance over variance. The variance is the cell's power to the 3/4, times `envelope` to the 1/4.
 
     The cell's own power uses the sparseness of sound, and the envelope ties the bins of a source together.
-    Each cell has some of the power of the quietest frames added, as a dip in the noise says nothing.
+    A dip in the noise says nothing, so in a noisy bin each cell gets some of the quietest frames' power.
     """
     means, noise = np.empty((len(powers), 8), np.float32), np.empty((len(powers), 8), np.float32)
     quietness = np.empty(len(envelope), np.float32)
@@ -71,7 +71,7 @@ def weigh(powers: Lanes, envelope: np.ndarray, validity: np.ndarray, out: Lanes)
     mean_powers(powers, quietness, noise)
     for g in range(len(powers)):
         unit = splat(1) / load_real(means, (g,))
-        floor = splat(_NOISE_SHARE) * load_real(noise, (g,))
+        floor = splat(_NOISE_SHARE) * load_real(noise, (g,)) * root(load_real(noise, (g,)) * unit)
         for t in range(powers.shape[1]):
             expected = unit * splat(1 / envelope[t])
             half = root((load_real(powers, (g, t)) + floor) * expected + splat(_QUIETEST_CELL))

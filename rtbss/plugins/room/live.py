@@ -26,7 +26,7 @@ _USUAL_SPREAD, _TOLERATED_SECONDS, _LATE_UPDATES = 2.0, 0.3, 3
 _NEWCOMER_SECONDS = 2.5
 _GROWTH = 0.18  # of the memory, between updates
 _SETTLED_SECONDS, _STEADY = 9.0, 0.7  # from there, filters that hardly change are updated half as often
-_FITTING_STEPS = 8
+_FITTING_STEPS = 10
 _ENOUGH_SECONDS = 6.0  # of each source, before what is heard may replace a loaded model
 _FILTER_FRAMES = 15
 

@@ -7,12 +7,17 @@ from rtbss.dsp.compiled import kernel
 from rtbss.plugins.room.permutation import Powers
 
 NOVEL = 0.12
-"""The novelty from which an output holds a source. Others stay under 0.08; a poorly separated one has 0.2."""
-FAINTLY_NOVEL = 0.07
+"""The novelty from which an output holds a source. Others stay under 0.1; a poorly separated one has 0.2."""
 
 _ECHO_DECAY = 0.6  # per pooled time
 _BINS_AVERAGED = 24
 _FITTING_STEPS = 6
+_DOUBTFUL, _DOUBTFUL_SHARE = 0.055, 0.03
+
+
+def may_hold_source(scores: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """By their novelty. Noise lowers a true source's, and what is left of a very clear source has some."""
+    return scores > _DOUBTFUL + _DOUBTFUL_SHARE * scores.max()
 
 
 def novelty(powers: Powers) -> NDArray[np.float64]:

@@ -16,7 +16,7 @@ from rtbss.plugins.room.framing import Filters, Framing
 from rtbss.plugins.room.history import CHUNK_FRAMES, Chunk, History
 from rtbss.plugins.room.output_assignment import Seats, continuity, output_order
 from rtbss.plugins.room.permutation import Powers, pool_frames
-from rtbss.plugins.room.source_detection import FAINTLY_NOVEL, NOVEL, novelty
+from rtbss.plugins.room.source_detection import NOVEL, may_hold_source, novelty
 from rtbss.plugins.room.talker_count import TalkerCounter
 
 _YOUNG_SECONDS = 3.0  # with less than this, the last filters are a worse start than none
@@ -138,7 +138,7 @@ class Tracker:
             claims += self._seats.recognised(observed, solution.powers) * (scores > _STILL_NOVEL * NOVEL)
         order = output_order(claims, scores)
         threshold = NOVEL * (_UNTOLD if self.counting else 1)
-        self.doubtful[:sources] = (scores[order] > FAINTLY_NOVEL) & (not self.counting)
+        self.doubtful[:sources] = may_hold_source(scores[order]) & (not self.counting)
         self.present[:sources] = scores[order] > threshold * np.where(self.present[:sources], _STILL_NOVEL, 1)
         self.ever_held |= self.present | self.doubtful
         self.filters, self._packed = self._project_back(solution, pooled, order), None
