@@ -91,6 +91,8 @@ class LiveLearner:
             self._rest, self._late_updates = overrun, self._late_updates + 1
         else:
             self._rest = max(self._rest - seconds, 0)
+            if self.seconds_spent:  # so that passing stalls do not add up over hours
+                self._late_updates = max(self._late_updates - 1, 0)
 
     def _is_due(self) -> bool:
         """Updates come further apart as memory fills, so their load stays about the same."""
