@@ -31,9 +31,12 @@ def test_live_quality_level_and_tone_colour(corpus, room, seats, options, floor)
     scene = talkers(corpus, room, seats, seconds=12, seed=3, **options)
     outputs, late = live(scene.mixture, scene.rate, sources=len(seats)), slice(7 * scene.rate, None)
     ordered = outputs[late][:, matching(scene.clean[late], outputs[late])]
-    errors = (octaves(ordered, scene.rate) - octaves(scene.images[late], scene.rate))[:6]
+    wanted = octaves(scene.images[late], scene.rate)[:6]
+    errors = octaves(ordered, scene.rate)[:6] - wanted
+    bounds = np.full(errors.shape, 5)
+    bounds[0, wanted[0] < wanted[0].max() - 10] = 8  # the limit that docs/room.md names
     assert np.abs(errors.mean(axis=0)).max() < 4
-    assert np.abs(errors - errors.mean(axis=0)).max() < 5
+    assert (np.abs(errors - errors.mean(axis=0)) < bounds).all()
     assert gain(scene, outputs, 7) > floor
 
 
