@@ -111,9 +111,10 @@ class OnsetLevels:
                 group = twins[kept] | twins[dropped]
                 twins |= np.outer(group, group)
         leads = np.zeros((channels, channels), np.float32)
-        for k, own in _onsets_led(levels, loud, rising, owners).items():
+        for owner, own in _onsets_led(levels, loud, rising, owners).items():
             if len(own):
-                leads[k] = np.median(levels[own, k, None] - levels[own], axis=0).clip(None, _MAX_LEAD_DB)
+                differences = levels[own, owner, None] - levels[own]
+                leads[owner] = np.median(differences, axis=0).clip(None, _MAX_LEAD_DB)
         twins &= twins[owners].any(axis=0)  # channels that are both far from every source are no twins
         return Proximity(sounding, owners, twins & ~np.eye(channels, dtype=bool), leads)
 

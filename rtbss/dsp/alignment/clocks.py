@@ -181,7 +181,7 @@ def _measure(reference: Take, other: Take, clock: Clock, anchor: float, reach: f
 
 def _fitted(measured: _Lags, before: Clock) -> Clock:
     """A clock that runs through the middle of the lags."""
-    is_apart = bool(before.drift) or abs(np.median(measured.lags)) > _ROOM_SECONDS
+    is_apart = bool(before.drift or abs(np.median(measured.lags)) > _ROOM_SECONDS)
     drift = _shared_slope(measured.times, measured.lags, is_apart)
     return Clock(float(np.median(measured.lags - drift * measured.times)), drift)
 

@@ -48,7 +48,7 @@ def origin_of(job: Job) -> dict[str, Any] | None:
     inputs, options, raw = [file_digest(path) for path in job.paths], job.options, job.options.raw
     if None in inputs:
         return None
-    shaping = {
+    shaping: dict[str, object] = {
         "preset": options.preset and _preset_text(options.preset),
         "sources": options.source_count,
         "channels": options.channels,
