@@ -54,8 +54,8 @@ class Stream:
         setup, events = check_setup(samplerate, channels, 1), EventQueue(Event.log)
         rate, picked = setup.samplerate, range(setup.channels)
         self._lines = DelayLines(late_frames(late or {}, picked, rate))
-        self._chain = build_chain(options, samplerate, channels, events=events)
-        self._advisor = RigAdvisor(options, self._chain.preset, rate, picked, events)
+        self._chain = chain = build_chain(options, samplerate, channels, events=events)
+        self._advisor = RigAdvisor(options, lambda: chain.preset, rate, picked, events)
         self._closed = False
 
     @property

@@ -25,6 +25,7 @@ _ONSET_DB = 6.0  # over the frame two hops earlier. An onset is mostly direct so
 _RANGE_DB = 35.0  # under a channel's loud onsets, beyond which an onset is only background
 _MAX_LEAD_DB = 40.0
 _MAX_ONSETS, _MIN_ONSETS = 10_000, 40
+ONSETS_TO_BE_SURE = 800
 _OWN_LEAD_DB = 5.0
 _TWIN_DB = 3.0
 _SAFE_LEAD_DB = 10.0
@@ -125,6 +126,8 @@ class CloseMicrophoneTest:
     def __init__(self, samplerate: int, channels: int) -> None:
         self._samplerate = samplerate
         self._onsets = OnsetLevels(samplerate, channels)
+        self.is_plainly_an_array = False
+        """As of the last `is_passed`: whether more sound would hardly change the answer."""
         self._panned: deque[bool] = deque(maxlen=_EXCERPTS)
 
     def push(self, excerpt: Signal) -> None:
@@ -143,6 +146,7 @@ class CloseMicrophoneTest:
         is_panned_mix = 2 * sum(self._panned) > len(self._panned)
         # With as many twins as owners, it is an array with some other channel beside it.
         twins = proximity.twins.any(axis=0) & ~proximity.owners
+        self.is_plainly_an_array = self._onsets.count > ONSETS_TO_BE_SURE and bool(twins.mean() >= 0.5)
         least = _PANNED_CONTRAST_DB if is_panned_mix else _CLOSE_CONTRAST_DB
         return proximity.contrast() > least and bool(twins.sum() < proximity.owners.sum())
 

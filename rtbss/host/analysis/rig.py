@@ -1,6 +1,6 @@
 """Watches an input for what the user could set up better: close microphones, and a channel that is late."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,9 +67,15 @@ class RigAdvisor:
     """A buffered sink. It posts each piece of advice once, when two checks in a row agree on it."""
 
     def __init__(
-        self, options: RunOptions, preset: Preset, samplerate: int, picked: Sequence[int], events: EventQueue
+        self,
+        options: RunOptions,
+        present_preset: Callable[[], Preset],
+        samplerate: int,
+        picked: Sequence[int],
+        events: EventQueue,
     ) -> None:
         self._options, self._picked, self._events = options, picked, events
+        self._present_preset, preset = present_preset, present_preset()
         is_unknown = len(picked) > 1 and not is_known_array(options)
         measures_delays = is_unknown and options.late is None and compares_channels(preset)
         self._meter = DelayMeter(samplerate, len(picked)) if measures_delays else None
@@ -114,7 +120,9 @@ class RigAdvisor:
             self._test.push(segment)
             if is_due:
                 were_close, self._were_close = self._were_close, self._test.is_passed()
-                if were_close and self._were_close:
+                if self._test.is_plainly_an_array or not is_for_an_array(self._present_preset()):
+                    self._test = None
+                elif were_close and self._were_close:
                     self._test = None
                     advise_bleed(self._options, self._events)
 

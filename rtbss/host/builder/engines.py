@@ -53,7 +53,8 @@ def build_engine(options: RunOptions, picked: PickedInput | None = None) -> Engi
     engine.is_provisional = is_provisional
     with ExitStack() as opened:
         opened.callback(engine.close)
-        if (advisor := RigAdvisor(options, chain.preset, rate, picked.channels, events)).is_needed:
+        advisor = RigAdvisor(options, lambda: engine.chain.preset, rate, picked.channels, events)
+        if advisor.is_needed:
             engine.add_sink(advisor)
         _connect_sinks(engine, options)
         opened.pop_all()

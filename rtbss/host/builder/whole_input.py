@@ -24,6 +24,8 @@ from rtbss.io.read.joining import open_file, open_microphones
 from rtbss.io.read.shifted import Advanced
 from rtbss.plugin import Recording
 
+_MAX_BLEED_CHANNELS = 32
+
 
 def open_whole(paths: Sequence[Path], options: RunOptions) -> AudioFile:
     """One file, or the files that are the channels of one recording."""
@@ -63,7 +65,9 @@ def prepare_whole(
         for excerpt in spread_excerpts(recording, samplerate):
             test.push(excerpt)
         if test.is_passed():
-            fits = options.sources is None or sources in (None, len(picked))
+            fits = len(picked) <= _MAX_BLEED_CHANNELS and (
+                options.sources is None or sources in (None, len(picked))
+            )
             if fits and not live and _leaves_the_choice(options):
                 events.post("info", "Using the preset bleed, as each source has a microphone of its own.")
                 return replace(options, preset="bleed"), recording

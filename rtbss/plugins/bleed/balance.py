@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtbss.dsp.proximity import OnsetLevels
+from rtbss.dsp.proximity import ONSETS_TO_BE_SURE, OnsetLevels
 from rtbss.dsp.stft import Signal
 from rtbss.plugins.bleed.framing import Flags, Floats
 
 _WORTH_A_RESTART_DB = 5.0
-_ONSETS_TO_BE_SURE = 800
 
 
 @dataclass(frozen=True)
@@ -35,4 +34,4 @@ class BalanceLearner:
         if np.ptp(changes) > _WORTH_A_RESTART_DB:
             decibels += changes
             self._trims = 10 ** ((decibels - decibels.mean()) / 20)
-        return Balance(self._trims, proximity.twins, self._onsets.count >= _ONSETS_TO_BE_SURE)
+        return Balance(self._trims, proximity.twins, self._onsets.count >= ONSETS_TO_BE_SURE)

@@ -10,6 +10,7 @@ from rtbss.dsp.stft import Spectra
 from rtbss.plugins.crowd import coupling
 from rtbss.plugins.crowd.delays import guess_masks
 from rtbss.plugins.crowd.memory import Memory
+from rtbss.plugins.crowd.references import References, masked_references
 
 _EM_STEPS = 3
 _ROUNDS_TO_MATURE = 4
@@ -28,6 +29,7 @@ class Fit:
 @dataclass(frozen=True)
 class Model:
     precisions: Floats
+    references: References
     convergence: Floats
 
 
@@ -62,7 +64,8 @@ class CrowdLearner:
 
     def __init__(self, channels: int, talkers: int, bins: int, frame_seconds: float, capacity: int) -> None:
         """`capacity` is how many recent frames count."""
-        self._talkers = talkers
+        self._channels, self._talkers = channels, talkers
+        self._references: References | None = None
         self._capacity = capacity
         self._memory = Memory(channels, bins, capacity)
         self._guessing = talkers, frame_seconds, np.random.default_rng(0)
@@ -78,7 +81,7 @@ class CrowdLearner:
             return None
         if self._fit is None:
             self._fit = improve(points, guess_model(points, *self._guessing), _ROUNDS_TO_MATURE)
-            return Model(self._fit.precisions, np.zeros(self._talkers, np.float32))
+            return self._model(self._fit, np.zeros(self._talkers))
         before = self._fit.precisions
         fit = improve(points, before)
         rival = self._mature_challenger(points)
@@ -89,9 +92,9 @@ class CrowdLearner:
         sample = np.ascontiguousarray(points[::4])
         old, new = (coupling.lone_masks(sample, model) for model in (before, fit.precisions))
         agreement = coupling.correlations(old, new).diagonal()
-        return Model(fit.precisions, np.interp(agreement, (0.8, 0.98), (0, 1)).astype(np.float32))
+        return self._model(fit, np.interp(agreement, (0.8, 0.98), (0, 1)))
 
-    def fit_once(self, spectra: Spectra) -> Floats | None:
+    def fit_once(self, spectra: Spectra) -> Model | None:
         """The best model of all these frames, from two starts. None for silence."""
         if not self._memory.add(spectra, None):
             return None
@@ -99,7 +102,14 @@ class CrowdLearner:
         fits = (
             improve(points, guess_model(points, *self._guessing, part), _FILE_ROUNDS) for part in (1.0, 0.5)
         )
-        return max(fits, key=lambda fit: fit.likelihood).precisions
+        return self._model(max(fits, key=lambda fit: fit.likelihood), np.ones(self._talkers))
+
+    def _model(self, fit: Fit, convergence: np.ndarray) -> Model:
+        magnitudes = self._memory.magnitudes
+        speech = slice(magnitudes.shape[1])
+        shares = self._memory.points[:, : self._channels, speech]
+        self._references = masked_references(fit.masks[:, :, speech], shares, magnitudes, self._references)
+        return Model(fit.precisions, self._references, convergence.astype(np.float32))
 
     def _mature_challenger(self, points: Floats) -> Fit | None:
         """Give the challenger an update's worth of work: more rounds while there are few frames."""

@@ -20,7 +20,7 @@ class Memory:
     def __init__(self, channels: int, bins: int, capacity: int) -> None:
         self.points = np.zeros((0, channels**2, bins), np.float32)
         self._capacity = capacity
-        self._magnitudes = np.zeros((0, min(bins, SPEECH_BANDS * BAND)), np.float32)
+        self.magnitudes = np.zeros((0, min(bins, SPEECH_BANDS * BAND)), np.float32)
         self._steady = np.zeros(0, bool)
         self._latest_levels: deque[float] = deque(maxlen=_FLOOR_FRAMES)
 
@@ -29,7 +29,7 @@ class Memory:
 
         `masks` are those of the present `points`, (frames, talkers, bins), if there is a model.
         """
-        magnitudes = np.abs(spectra[:, :, : self._magnitudes.shape[1]]).mean(axis=0)
+        magnitudes = np.abs(spectra[:, :, : self.magnitudes.shape[1]]).mean(axis=0)
         audible = magnitudes.max(axis=1) > 1e-12
         spectra, magnitudes = spectra[:, audible], magnitudes[audible]
         if not len(magnitudes):
@@ -37,7 +37,7 @@ class Memory:
         levels = _levels(magnitudes)
         self._latest_levels.extend(levels)
         steady = np.concatenate([self._steady, levels < min(self._latest_levels) + _STEADY_DB])
-        magnitudes = np.concatenate([self._magnitudes, magnitudes])
+        magnitudes = np.concatenate([self.magnitudes, magnitudes])
         levels = _levels(magnitudes)
         # Background is both: a steady sound may be a source, and so may a quiet one.
         keep = ~(steady & (levels < np.quantile(levels, 0.9) - _QUIET_DB))
@@ -46,7 +46,7 @@ class Memory:
             return False
         wanted = _is_among_last(keep, self._capacity)
         if masks is not None:
-            shares = np.einsum("tnf,tf->tn", masks[:, :, : magnitudes.shape[1]], self._magnitudes)
+            shares = np.einsum("tnf,tf->tn", masks[:, :, : magnitudes.shape[1]], self.magnitudes)
             leads = shares > _LEADING * shares.sum(axis=1, keepdims=True)
             # A quota also stops a monologue from filling the memory, when two models of one talker
             # would fit better than one of each.
@@ -54,7 +54,7 @@ class Memory:
             wanted[:known] = np.where(leads.any(axis=1), in_quota, wanted[:known])
         keep &= wanted
         self.points = np.concatenate([self.points[keep[:known]], observe(spectra[:, keep[known:]])])
-        self._magnitudes, self._steady = magnitudes[keep], steady[keep]
+        self.magnitudes, self._steady = magnitudes[keep], steady[keep]
         return True
 
 

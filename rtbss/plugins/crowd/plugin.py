@@ -63,7 +63,7 @@ class Crowd(Plugin):
         return CrowdLearner(self.setup.channels, self.outputs, self._bins, self._frame_seconds, capacity)
 
     def process(self, block: Audio) -> Audio:
-        out = self._masker.push(block, self._model.precisions if self._model else None)
+        out = self._masker.push(block, self._model)
         self._activity.hear(out)
         return out
 
@@ -87,11 +87,11 @@ class Crowd(Plugin):
 
     def render(self, recording: Recording) -> Iterator[Audio]:
         spectra = sample_frames(recording, self._size, self._size // 2, _FILE_FRAMES, self._bins)
-        precisions = self._new_learner(_FILE_FRAMES).fit_once(spectra)
+        model = self._new_learner(_FILE_FRAMES).fit_once(spectra)
         return aligned_pieces(
             recording.__getitem__,
             len(recording),
-            lambda audio: self._masker.push(audio, precisions),
+            lambda audio: self._masker.push(audio, model),
             _HOPS_PER_READ * self.hop,
             self.latency,
         )

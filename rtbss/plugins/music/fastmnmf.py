@@ -33,11 +33,13 @@ class Model:
     demixing: Spectra
     """(bins, components, channels)"""
     mixing: Spectra
-    """(bins, components): each component's gain at the reference microphone."""
+    """(bins, channels, components): each component's gain at each microphone."""
     weights: Floats
     """g, (sources, components)."""
     bases: Floats
     """W, (sources, bins, rank)."""
+    references: NDArray[np.intp]
+    """The microphone that each source is taken from."""
 
 
 def count_components(channels: int, sources: int) -> int:
@@ -106,12 +108,13 @@ def fit(observations: Observations, masks: Floats, steps: int, random: np.random
         above, below = (variances @ part.swapaxes(1, 2) for part in (powers * precisions**2, precisions))
         _scale(weights, above.sum(axis=0), below.sum(axis=0))
         _steer(demixing, observations.covariances(precisions))
-    mixing = (observations.colouring[:, :1] @ np.linalg.inv(demixing))[:, 0]
+    mixing = observations.colouring @ np.linalg.inv(demixing)
     return Model(
         (demixing @ observations.whitening).astype(np.complex64),
         mixing.astype(np.complex64),
         weights / weights.sum(axis=1, keepdims=True),
         bases / bases.mean(axis=1, keepdims=True),
+        np.zeros(sources, np.intp),
     )
 
 

@@ -3,6 +3,8 @@
 Spectra are (bins, channels, frames), and masks (bins, sources, frames).
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
@@ -10,6 +12,7 @@ from rtbss.dsp.spatial_mixture import Floats, from_masks, observe
 from rtbss.dsp.stft import Spectra
 from rtbss.plugins.crowd import coupling
 from rtbss.plugins.crowd.learner import MARGIN, guess_model, improve
+from rtbss.plugins.crowd.references import masked_references
 from rtbss.plugins.music.fastmnmf import Model, Observations, count_components, fit
 from rtbss.plugins.music.wiener import separate_cells
 
@@ -17,6 +20,7 @@ _MIN_FRAMES = 12
 _CLUSTERING_CHANNELS, _CLUSTERING_ROUNDS = 4, 4
 _FILE_ROUNDS, _FILE_STEPS, _LIVE_STEPS = 3, 15, 10
 _EARLY_UPDATES, _UPDATES_PER_CHALLENGE = 4, 3
+_REFERENCE_STRIDE = 3  # bins
 _MIN_MAGNITUDE = 1e-10
 _QUIET = 0.01  # of a loud frame's magnitudes
 _FADING = 0.97  # at each update, of a frame's claim to be kept for its source
@@ -44,11 +48,9 @@ class MusicLearner:
             return None
         masks = self._cluster(_points(spectra))[0]
         observations = self._observe(spectra)
-        model = fit(observations, masks, _FILE_STEPS, self._random)
+        model = self._fit(observations, masks, _FILE_STEPS)
         for _ in range(_FILE_ROUNDS - 1):  # the fit cannot itself mend a bin whose sources are swapped
-            model = fit(
-                observations, _in_one_order(separate_cells(spectra, model)[1]), _FILE_STEPS, self._random
-            )
+            model = self._fit(observations, _in_one_order(separate_cells(spectra, model)[1]), _FILE_STEPS)
         return model
 
     def update(self, new: Spectra) -> Model | None:
@@ -61,7 +63,9 @@ class MusicLearner:
         spectra, masks = np.ascontiguousarray(spectra[:, :, kept]), None
         if self._model is not None:
             masks = separate_cells(spectra, self._model)[1]
-            kept = self._worth_keeping((masks * np.abs(spectra[:, :1])).sum(axis=0) * claims)
+            kept = self._worth_keeping(
+                (masks * np.abs(spectra).mean(axis=1, keepdims=True)).sum(axis=0) * claims
+            )
             spectra, masks = (np.ascontiguousarray(array[:, :, kept]) for array in (spectra, masks))
             claims = claims[kept]
         self._memory, self._claims = [spectra], claims
@@ -72,8 +76,16 @@ class MusicLearner:
             masks = self._cluster(_points(spectra))[0]
         elif self._updates <= _EARLY_UPDATES or self._updates % _UPDATES_PER_CHALLENGE == 0:
             masks = self._challenge(_points(spectra), masks)
-        self._model = fit(self._observe(spectra), _in_one_order(masks), _LIVE_STEPS, self._random)
+        self._model = self._fit(self._observe(spectra), _in_one_order(masks), _LIVE_STEPS)
         return self._model
+
+    def _fit(self, observations: Observations, masks: Floats, steps: int) -> Model:
+        powers = np.square(np.abs(observations.spectra[::_REFERENCE_STRIDE])).T + np.float32(1e-30)
+        totals, before = powers.sum(axis=1), self._model.references if self._model else None
+        references = masked_references(
+            masks[::_REFERENCE_STRIDE].T, powers / totals[:, None], np.sqrt(totals), before
+        )
+        return replace(fit(observations, masks, steps, self._random), references=references)
 
     def _observe(self, spectra: Spectra) -> Observations:
         return Observations(spectra, count_components(spectra.shape[1], self._sources))

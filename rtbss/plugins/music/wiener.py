@@ -13,9 +13,9 @@ _TINY = np.float32(1e-12)
 
 
 def separate_cells(spectra: Spectra, model: Model) -> tuple[Spectra, Floats]:
-    """(bins, channels, frames) to each source at the reference microphone, and its share of the power there.
+    """(bins, channels, frames) to each source at its reference microphone, and its share of their power.
 
-    Both are (bins, sources, frames). The sources add up to the reference microphone.
+    Both are (bins, sources, frames).
     """
     levels = np.abs(spectra).max(axis=1, keepdims=True) + np.float32(1e-30)
     spectra = spectra * (1 / levels)
@@ -23,16 +23,33 @@ def separate_cells(spectra: Spectra, model: Model) -> tuple[Spectra, Floats]:
     sizes = np.abs(components) * levels.astype(float)
     powers = np.square(sizes, out=sizes) + 1e-60
     variances = infer_variances((powers / powers.mean(axis=(0, 1)) + _TINY).astype(np.float32), model)
-    shared = model.mixing[:, :, None] * components / (weights.T @ variances)
-    sources = variances * (weights.astype(np.complex64) @ shared)
-    masks = _powers(sources) + _TINY
-    masks /= masks.sum(axis=1, keepdims=True)
-    # Sound from a direction that the model never heard comes out as large parts that cancel each other.
-    # So the filter may stray only so far from a mask, which cannot be louder than its input.
-    deviations = sources - masks * sources.sum(axis=1, keepdims=True)
+    components /= weights.T @ variances
     allowed = _MAX_DEVIATION * _powers(spectra).mean(axis=1, keepdims=True)
+    outputs = np.empty(variances.shape, np.complex64)
+    for reference in np.unique(model.references):
+        images = variances * (
+            weights.astype(np.complex64) @ (model.mixing[:, reference, :, None] * components)
+        )
+        taken = model.references == reference
+        outputs[:, taken] = _restrain(images, spectra[:, reference, None], allowed)[:, taken]
+    return outputs * levels, _shares(outputs)
+
+
+def _restrain(images: Spectra, microphone: Spectra, allowed: Floats) -> Spectra:
+    """Make them add up to the `microphone`, and stray from a mask by no more than the power `allowed`.
+
+    Sound from a direction that the model never heard comes out as large parts that cancel each other. A mask
+    cannot be louder than its input.
+    """
+    masks = _shares(images)
+    deviations = images - masks * images.sum(axis=1, keepdims=True)
     deviations *= np.sqrt(np.minimum(allowed / (_powers(deviations).sum(axis=1, keepdims=True) + _TINY), 1))
-    return (masks * spectra[:, :1] + deviations) * levels, masks
+    return masks * microphone + deviations
+
+
+def _shares(sources: Spectra) -> Floats:
+    powers = _powers(sources) + _TINY
+    return powers / powers.sum(axis=1, keepdims=True)
 
 
 def _powers(spectra: Spectra) -> Floats:
@@ -40,7 +57,7 @@ def _powers(spectra: Spectra) -> Floats:
 
 
 class WienerFilter:
-    """Its outputs add up to the first channel, `OVERLAP - 1` hops late."""
+    """Its outputs are `OVERLAP - 1` hops late."""
 
     def __init__(self, samplerate: int, hop: int, channels: int, sources: int) -> None:
         self._sources = sources
@@ -51,7 +68,9 @@ class WienerFilter:
     def push(self, audio: Signal, model: Model | None) -> Signal:
         """One or more whole hops, (frames, channels), to (frames, sources). No model gives equal shares."""
         spectra = self._analyser.push(audio)
-        sources = np.repeat(spectra[0, :, None] / self._sources, self._sources, axis=1)
+        sources = (
+            spectra[[0] * self._sources if model is None else model.references].swapaxes(0, 1) / self._sources
+        )
         if model is not None:
             modelled = len(model.demixing)
             low, masks = separate_cells(
@@ -60,7 +79,7 @@ class WienerFilter:
             sources[:, :, :modelled] = low.T
             # The highest partials and the cymbals go to whoever fills the model's top.
             top = slice(modelled * 3 // 4, modelled)
-            weights = np.abs(spectra[0, :, top, None]) + np.float32(1e-20)
+            weights = np.abs(spectra[:, :, top, None]).mean(axis=0) + np.float32(1e-20)
             shares = masks[top].T @ (weights / weights.sum(axis=1, keepdims=True))
             sources[:, :, modelled:] *= self._sources * shares
         outputs = np.concatenate([self._synthesiser.push(frame) for frame in sources])

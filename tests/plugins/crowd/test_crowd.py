@@ -58,6 +58,17 @@ def test_a_panned_mix_is_separated_too():
     assert gain(images, live(images.sum(axis=0), RATE, preset="crowd", sources=3)) > 8
 
 
+def test_a_talker_whom_the_first_microphone_hardly_hears_is_taken_from_another():
+    voices = synthetic_voices(6)
+    mixture = voices @ np.array([[1, 0.05], [0.7, 0.7], [0.02, 1]])
+    for outputs in (
+        rtbss.separate(mixture, RATE, "crowd", 3),
+        live(mixture, RATE, preset="crowd", sources=3),
+    ):
+        levels = outputs[3 * RATE :, matching(voices, outputs)].std(axis=0) / voices[3 * RATE :].std(axis=0)
+        np.testing.assert_allclose(levels, [1, 0.7, 1], rtol=0.25)
+
+
 def test_talkers_keep_their_outputs_through_a_monologue_and_a_silence():
     voices = synthetic_voices(36)
     voices[6 * RATE : 32 * RATE, 1:] = voices[24 * RATE : 32 * RATE] = 0

@@ -59,6 +59,11 @@ def test_each_output_is_an_instrument_as_the_reference_microphone_hears_it(run, 
     np.testing.assert_allclose(outputs.sum(axis=1), mixture[:, 0], atol=1e-5)
 
 
+def test_a_dead_first_microphone_is_not_the_reference():
+    mixture = duet(5)[0]
+    assert (whole(mixture * [0, 1, 1]).std(axis=0) > 0.3 * mixture.std()).all()
+
+
 def test_a_higher_rate_separates_as_well():
     mixture, images = duet(5, 2)
     outputs = rtbss.separate(soxr.resample(mixture, RATE, 22_050), 22_050, "music")
