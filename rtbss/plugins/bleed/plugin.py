@@ -1,15 +1,15 @@
 """The `bleed` plugin."""
 
 from collections.abc import Iterator, Mapping
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from rtbss.dsp.pieces import aligned_pieces
 from rtbss.dsp.proximity import spread_excerpts
 from rtbss.plugin import Audio, Parameter, Plugin, Reading, Recording, Setup
 from rtbss.plugins.bleed.balance import Balance, BalanceLearner
-from rtbss.plugins.bleed.framing import FILE_HOP_SECONDS, LIVE_HOP_SECONDS, Framing
+from rtbss.plugins.bleed.framing import FILE_HOP_SECONDS, LIVE_HOP_SECONDS, OVERLAP, Framing
 from rtbss.plugins.bleed.remover import Remover
 from rtbss.plugins.common import FREEZE, RELEARN, check_channels
 
@@ -17,7 +17,7 @@ MAX_CHANNELS = 32
 _MAX_REDUCTION_DB = 60.0
 _UPDATE_SECONDS = 1.0
 _FIRST_PASS_SECONDS = 60
-_HOPS_PER_READ = 2  # few, so that the reading `activity` keeps up with the output
+_HOPS_PER_READ = 8
 
 
 class Bleed(Plugin):
@@ -59,7 +59,8 @@ class Bleed(Plugin):
         if params["relearn"] != self._restarts:
             self._restarts = params["relearn"]
             self._remover.restart(self._remover.trims)
-        return self._remover.push(block, kept=self._kept(), adapt=not params["freeze"])
+        (outputs,) = self._remover.clean(block, kept=self._kept(), adapt=not params["freeze"])
+        return outputs
 
     def _kept(self) -> float:
         return 10 ** (-self.params["reduction"] / 20)
@@ -95,20 +96,24 @@ class Bleed(Plugin):
 
     def render(self, recording: Recording) -> Iterator[Audio]:
         """With longer frames, and after a first pass over the opening, so that it is clean from the start."""
-        rate, length = self.setup.samplerate, len(recording)
-        framing = Framing.within(FILE_HOP_SECONDS, rate)
-        self._remover = remover = Remover(framing, self.setup.channels)
-        step = _HOPS_PER_READ * framing.hop
+        rate = self.setup.samplerate
+        self._remover = Remover(Framing.within(FILE_HOP_SECONDS, rate), self.setup.channels)
         for excerpt in spread_excerpts(recording, rate):
             self._learner.push(excerpt, follows=False)
         self.adopt(self._learner.balance())
-        for start in range(0, min(length, _FIRST_PASS_SECONDS * rate) - step, step):
-            remover.push(recording[start : start + step])
-        remover.rewind()
-        return aligned_pieces(
-            recording.__getitem__,
-            length,
-            lambda audio: remover.push(audio, kept=self._kept()),
-            step,
-            framing.size - framing.hop,
+        for _ in self._clean_hops(recording, min(len(recording), _FIRST_PASS_SECONDS * rate)):
+            pass
+        self._remover.rewind()
+        hop, length = self._remover.framing.hop, len(recording)
+        # A hop at a time, so that the reading `activity` keeps up with the output.
+        hops = islice(self._clean_hops(recording, length + OVERLAP * hop), OVERLAP - 1, None)
+        return (
+            outputs[: length - start] for start, outputs in zip(range(0, length, hop), hops, strict=False)
         )
+
+    def _clean_hops(self, recording: Recording, frames: int) -> Iterator[Audio]:
+        """At least that many `frames`, with silence after the end."""
+        step, length = _HOPS_PER_READ * self._remover.framing.hop, len(recording)
+        for start in range(0, frames, step):
+            audio = recording[min(start, length) : min(start + step, length)]
+            yield from self._remover.clean(np.pad(audio, ((0, step - len(audio)), (0, 0))), kept=self._kept())

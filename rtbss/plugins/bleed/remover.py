@@ -1,5 +1,7 @@
 """Removes the leak from a stream, frame by frame: cancel first, then suppress what is left."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -87,19 +89,16 @@ class Remover:
         self.canceller = Canceller(self.framing, len(trims))
         self.residual = Residual(self.framing, len(trims))
 
-    def push(self, audio: Signal, *, kept: float = 0, adapt: bool = True) -> Signal:
-        """Whole hops, (frames, channels), to the same. `kept` is the gain that is left to the leak."""
-        hops = []
-        audio = audio.clip(-_MAX_SAMPLE, _MAX_SAMPLE)
-        spectra = self._analyser.push(audio)
-        for spectrum in np.ascontiguousarray(spectra.swapaxes(0, 1)):
-            self._clean(spectrum, kept, adapt)
-            hops.append(self._synthesiser.push(spectrum))
-        outputs = np.concatenate(hops)
-        self._guard.limit(outputs, audio)
-        return outputs
+    def clean(self, audio: Signal, *, kept: float = 0, adapt: bool = True) -> Iterator[Signal]:
+        """Whole hops, (frames, channels), to one hop at a time. `kept` is the gain left to the leak."""
+        audio, hop = audio.clip(-_MAX_SAMPLE, _MAX_SAMPLE), self.framing.hop
+        for index, spectrum in enumerate(np.ascontiguousarray(self._analyser.push(audio).swapaxes(0, 1))):
+            self._clean_frame(spectrum, kept, adapt)
+            outputs = self._synthesiser.push(spectrum)
+            self._guard.limit(outputs, audio[index * hop : (index + 1) * hop])
+            yield outputs
 
-    def _clean(self, spectrum: Spectra, kept: float, adapt: bool) -> None:
+    def _clean_frame(self, spectrum: Spectra, kept: float, adapt: bool) -> None:
         """One frame, (channels, bins), in place."""
         canceller, residual, suppressor = self.canceller, self.residual, self.suppressor
         errors, heard, powers, gains = self._errors, self._heard, suppressor.powers, suppressor.gains
