@@ -39,8 +39,8 @@ def separate(
         None, None, preset, sources, params, model, check_examples(examples), caller="python", late=late
     )
     events = EventQueue(Event.log)
-    options, aligned = prepare_whole(options, audio, rate, range(audio.shape[1]), events)
-    chain = build_chain(options, rate, audio.shape[1], excerpts(audio, rate), events=events)
+    options, aligned, picked = prepare_whole(options, audio, rate, range(audio.shape[1]), events)
+    chain = build_chain(options, rate, len(picked), excerpts(aligned, rate), events=events)
     with closing(chain):
         parts = [block.outputs for block in chain.render(aligned) if block.outputs is not None]
         return concatenate(parts) if parts else np.zeros((0, chain.outputs), np.float32)

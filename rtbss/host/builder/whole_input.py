@@ -1,4 +1,4 @@
-"""What can be decided for a whole recording before it is separated: its channels' delays, and its preset."""
+"""What can be decided for a whole recording before it is separated: its channels, their delays, its preset."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,6 +15,7 @@ from rtbss.host.analysis.rig import (
     is_for_an_array,
     is_known_array,
 )
+from rtbss.host.builder.unusable_channels import usable_channels
 from rtbss.host.config.checks import check_setup
 from rtbss.host.config.late_channels import describe_late, how_to_give_late, late_frames
 from rtbss.host.config.options import RunOptions
@@ -44,35 +45,52 @@ def prepare_whole(
     events: EventQueue,
     *,
     live: bool = False,
-) -> tuple[RunOptions, Recording]:
-    """`recording` has the `picked` channels. If it is to be run `live`, what is found is only advised."""
-    sources = check_setup(samplerate, len(picked), options.source_count).sources
+) -> tuple[RunOptions, Recording, list[int]]:
+    """The options to run with, the recording to separate, and which of the `picked` channels it still has.
+
+    If it is to be run `live`, a delay or a better preset is only advised. The order matters: a late
+    microphone looks like no microphone until it is lined up, and bleed keeps every channel.
+    """
+    check_setup(samplerate, len(picked), options.source_count)
     preset = None if options.preset is None else load_preset(options.preset)
     is_unknown = len(picked) > 1 and not is_known_array(options)
-    late = options.late or {}
+    found = {}
     if is_unknown and options.late is None and (preset is None or compares_channels(preset)):
         found = as_late(find_delays(recording, samplerate), picked)
-        # A saved model has learned the channels as they were.
-        if found and (live or options.model is not None):
-            advise_late(found, options, events)
-        elif late := found:
-            remedy = how_to_give_late(options.caller, {})
-            events.post("change", f"{describe_late(late)}. That is corrected; {remedy} to leave it as it is.")
-    if any(frames := late_frames(late, picked, samplerate)):
-        recording = Advanced(recording, frames)
+    frames = late_frames(options.late or found, picked, samplerate)
+    aligned = Advanced(recording, dict(enumerate(frames)))
     if is_unknown and (preset is None or is_for_an_array(preset)):
-        test = CloseMicrophoneTest(samplerate, len(picked))
-        for excerpt in spread_excerpts(recording, samplerate):
-            test.push(excerpt)
-        if test.is_passed():
-            fits = len(picked) <= _MAX_BLEED_CHANNELS and (
-                options.sources is None or sources in (None, len(picked))
+        options = _choose_bleed(options, aligned, samplerate, events, live)
+    kept = usable_channels(options, aligned, samplerate, picked, events)
+    if found := {number: milliseconds for number, milliseconds in found.items() if number - 1 in kept}:
+        if live or options.model is not None:  # a saved model has learned the channels as they were
+            advise_late(found, options, events)
+            frames = [0] * len(picked)
+        else:
+            remedy = how_to_give_late(options.caller, {})
+            events.post(
+                "change", f"{describe_late(found)}. That is corrected; {remedy} to leave it as it is."
             )
-            if fits and not live and _leaves_the_choice(options):
-                events.post("info", "Using the preset bleed, as each source has a microphone of its own.")
-                return replace(options, preset="bleed"), recording
-            advise_bleed(options, events)
-    return options, recording
+    columns = {column: frames[column] for column, channel in enumerate(picked) if channel in kept}
+    is_untouched = len(kept) == len(picked) and not any(frames)
+    return options, recording if is_untouched else Advanced(recording, columns), kept
+
+
+def _choose_bleed(
+    options: RunOptions, recording: Recording, samplerate: int, events: EventQueue, live: bool
+) -> RunOptions:
+    channels = recording[:0].shape[1]
+    test = CloseMicrophoneTest(samplerate, channels)
+    for excerpt in spread_excerpts(recording, samplerate):
+        test.push(excerpt)
+    if not test.is_passed():
+        return options
+    fits = channels <= _MAX_BLEED_CHANNELS and options.sources in (None, "auto", channels)
+    if fits and not live and _leaves_the_choice(options):
+        events.post("info", "Using the preset bleed, as each source has a microphone of its own.")
+        return replace(options, preset="bleed")
+    advise_bleed(options, events)
+    return options
 
 
 def _leaves_the_choice(options: RunOptions) -> bool:

@@ -1,6 +1,6 @@
 """Views of a recording with some or all of its channels moved in time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -24,9 +24,9 @@ class Delayed:
 
 
 class Advanced:
-    """Each channel comes earlier by its number of `frames`. The length stays, so it ends in silence."""
+    """The channels in `frames`, each earlier by its value. The length stays, so they end in silence."""
 
-    def __init__(self, recording: Sliceable, frames: Sequence[int]) -> None:
+    def __init__(self, recording: Sliceable, frames: Mapping[int, int]) -> None:
         self._recording, self._frames = recording, frames
 
     def __len__(self) -> int:
@@ -35,9 +35,9 @@ class Advanced:
     def __getitem__(self, frames: slice) -> Audio:
         start, stop, _ = frames.indices(len(self))
         count = max(stop - start, 0)
-        audio = self._recording[start : start + count + max(self._frames)]
+        audio = self._recording[start : start + count + max(self._frames.values())]
         moved = np.zeros((count, len(self._frames)), np.float32)
-        for channel, late in enumerate(self._frames):
+        for column, (channel, late) in enumerate(self._frames.items()):
             samples = audio[late : late + count, channel]
-            moved[: len(samples), channel] = samples
+            moved[: len(samples), column] = samples
         return moved

@@ -7,6 +7,7 @@ from rtbss.dsp.spatial_mixture import observe
 from rtbss.dsp.stft import Analyser, Signal, Synthesiser
 from rtbss.plugins.crowd.coupling import coupled_masks
 from rtbss.plugins.crowd.learner import Model
+from rtbss.plugins.crowd.references import first_sounding
 
 OVERLAP = 4
 
@@ -26,7 +27,7 @@ class Masker:
         spectra = self._analyser.push(audio)
         _, frames, bins = spectra.shape
         masks = np.full((frames, self._talkers, bins), 1 / self._talkers, np.float32)
-        references = spectra[[0] if model is None else model.references].swapaxes(0, 1)
+        references = spectra[[first_sounding(spectra)] if model is None else model.references].swapaxes(0, 1)
         if model is not None:
             modelled = model.precisions.shape[2]
             masks[:, :, :modelled] = coupled_masks(observe(spectra[:, :, :modelled]), model.precisions)

@@ -5,11 +5,19 @@ from numpy.typing import NDArray
 
 from rtbss.dsp.reference_microphone import choose_references
 from rtbss.dsp.spatial_mixture import Floats
+from rtbss.dsp.stft import Spectra
 
 References = NDArray[np.intp]
 
 # Outputs from one microphone add up to it, which is worth keeping even across a dummy head.
 _FIRST_MICROPHONE_BONUS = 2.0
+_DEAD = 0.003  # of the loudest channel's magnitudes
+
+
+def first_sounding(spectra: Spectra) -> int:
+    """The reference for (channels, frames, bins) while there is no model: the first one that is not dead."""
+    levels = np.abs(spectra).sum(axis=(1, 2))
+    return int((levels >= _DEAD * levels.max()).argmax())
 
 
 def masked_references(

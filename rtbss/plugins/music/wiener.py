@@ -5,6 +5,7 @@ import numpy as np
 from rtbss.dsp.peak_guard import PeakGuard
 from rtbss.dsp.spatial_mixture import Floats
 from rtbss.dsp.stft import Analyser, Signal, Spectra, Synthesiser
+from rtbss.plugins.crowd.references import first_sounding
 from rtbss.plugins.music.fastmnmf import Model, infer_variances
 
 OVERLAP = 4
@@ -68,9 +69,8 @@ class WienerFilter:
     def push(self, audio: Signal, model: Model | None) -> Signal:
         """One or more whole hops, (frames, channels), to (frames, sources). No model gives equal shares."""
         spectra = self._analyser.push(audio)
-        sources = (
-            spectra[[0] * self._sources if model is None else model.references].swapaxes(0, 1) / self._sources
-        )
+        references = [first_sounding(spectra)] * self._sources if model is None else model.references
+        sources = spectra[references].swapaxes(0, 1) / self._sources
         if model is not None:
             modelled = len(model.demixing)
             low, masks = separate_cells(
