@@ -36,7 +36,7 @@ def usable_channels(
     sample, numbers = finite(excerpts(recording, samplerate)), np.array(picked) + 1
     quiet = _powers(sample) <= _IDLE * _powers(sample).max()
     finder = StrayChannels(len(picked), samplerate)
-    finder.push(sample)
+    finder.push(_without_padding(sample, ~quiet, samplerate))
     stray, left_out = finder.find(~quiet), np.zeros_like(quiet)
     if all(one is None for one in (options.channels, options.array, options.model, options.save_model)):
         _suggest_profile(options, samplerate, quiet | stray, events)
@@ -59,6 +59,13 @@ def usable_channels(
 
 def _powers(audio: Audio) -> NDArray[np.float64]:
     return audio.var(axis=0, dtype=np.float64)
+
+
+def _without_padding(audio: Audio, sounding: Mask, samplerate: int) -> Audio:
+    """A channel that was moved, or a short file, is padded with zeros. That must not make it look stray."""
+    size = samplerate // 100
+    blocks = audio[: len(audio) // size * size].reshape(-1, size, audio.shape[1])
+    return blocks[blocks[:, :, sounding].any(axis=1).all(axis=1)].reshape(-1, audio.shape[1])
 
 
 def _never_sound(recording: Sliceable, samplerate: int, loudest: float) -> Mask:

@@ -1,4 +1,4 @@
-"""What can be decided for a whole recording before it is separated: its channels, their delays, its preset."""
+"""What is decided for a whole recording before it is separated: its channels, their delays, its preset."""
 
 from collections.abc import Sequence
 from dataclasses import replace
