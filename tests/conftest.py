@@ -2,7 +2,7 @@ import os
 import signal
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from importlib.metadata import EntryPoint
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from rtbss.cli.main import main
 from rtbss.demo import demo_scene
 from rtbss.host.loader import registry
 from tests.host import plugins
+from tests.servers import pipewire
 from tests.support import RTBSS, require
 
 settings.register_profile("rtbss", derandomize=True, deadline=None, max_examples=50, database=None)
@@ -76,6 +77,17 @@ def virtual_audio(monkeypatch):
             return audio
 
         yield start
+
+
+@pytest.fixture(params=["PulseAudio", "PipeWire"])
+def server(request, monkeypatch):
+    """A private sound server of each kind in turn. Gives its name."""
+    with pipewire(monkeypatch) if request.param == "PipeWire" else nullcontext():
+        if request.param == "PulseAudio":
+            request.getfixturevalue("virtual_audio")()
+        for name in ("PULSE_SOURCE", "PULSE_SINK"):
+            monkeypatch.delenv(name, raising=False)
+        yield request.param
 
 
 @pytest.fixture

@@ -67,13 +67,13 @@ def pipewire(monkeypatch):
 
 
 @contextmanager
-def jack(monkeypatch, channels, samplerate):
+def jack(monkeypatch, channels, samplerate, playback=2):
     require(shutil.which("jackd"), "needs jackd2")
     name = f"rtbss-test-{os.getpid()}"
     monkeypatch.setenv("JACK_DEFAULT_SERVER", name)
     monkeypatch.setenv("JACK_NO_START_SERVER", "1")
     monkeypatch.setenv("JACK_NO_AUDIO_RESERVATION", "1")
-    driver = ["-d", "dummy", "-r", str(samplerate), "-C", str(channels), "-p", "2048"]
+    driver = ["-d", "dummy", "-r", str(samplerate), "-C", str(channels), "-P", str(playback), "-p", "2048"]
     with running("jackd", "-n", name, "--no-realtime", "--sync", "--timeout", "5000", *driver):
         subprocess.run(["jack_wait", "--wait", "--timeout", "60"], check=True, capture_output=True)
         yield

@@ -26,6 +26,9 @@ def live(
         str | None,
         Option(metavar="DEVICE", help="Listen on this output. Use headphones, or it will feed back."),
     ] = None,
+    output_device: Annotated[
+        str | None, Option(metavar="DEVICE", help="Play each source on its own channel of this output.")
+    ] = None,
     output: Annotated[
         str | None, Option(metavar="-", help="Write the sources to a pipe, as one WAV stream.")
     ] = None,
@@ -45,9 +48,9 @@ def live(
     encoding: options.Format = "float",
     overwrite: options.Overwrite = False,
     buffer: Annotated[
-        float,
-        Option(metavar="MS", min=1, max=500, help="The monitor's reserve. Raise it if the sound breaks up."),
-    ] = 20,
+        float | None,
+        Option(metavar="MS", min=1, max=500, help="An output's reserve. Raise it if the sound breaks up."),
+    ] = None,
     reconnect: Annotated[
         float, Option(metavar="SECONDS", min=0, help="How long to wait for a device that has gone.")
     ] = 30,
@@ -63,7 +66,7 @@ def live(
         raise UsageError("--raw-output describes a pipe. Give --output - too.")
     if duration is not None and not 0 < duration < 1e9:
         raise UsageError(f"--duration must be a number of seconds above 0, not {duration:g}.")
-    if not (buffer >= 1 and reconnect >= 0):
+    if not ((buffer is None or buffer >= 1) and reconnect >= 0):
         raise UsageError("--buffer and --reconnect must be numbers.")
     from rtbss.cli.live_run import run
     from rtbss.host.config.options import InputSpec
@@ -79,7 +82,8 @@ def live(
         duration=duration,
         record=record,
         monitor=monitor,
-        monitor_buffer=buffer / 1000,
+        output_device=output_device,
+        monitor_buffer=buffer and buffer / 1000,
         pipe_header=not raw_output,
         virtual_mics=virtual_mics,
         reconnect=reconnect,

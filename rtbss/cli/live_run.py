@@ -32,7 +32,8 @@ def _announce(engine: Engine, options: RunOptions) -> None:
         f"Listening to {engine.input.name}, channel(s) {numbers} at {engine.input.samplerate} Hz, "
         f"with the preset {engine.chain.preset.name}."
     )
-    if (options.record, options.monitor, options.pipe) == (None, None, None) and not options.virtual_mics:
+    destinations = options.record, options.monitor, options.output_device, options.pipe
+    if all(one is None for one in destinations) and not options.virtual_mics:
         say("Nothing is kept. Add --record DIR to record, or --monitor DEVICE to listen.")
 
 

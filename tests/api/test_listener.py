@@ -13,7 +13,8 @@ import pytest
 import rtbss
 from rtbss import demo
 from rtbss.api import listener
-from rtbss.io.device.devices import list_devices, portaudio
+from rtbss.io.device.devices import list_devices
+from rtbss.io.device.portaudio import portaudio
 from tests.manual import ROOT, example
 from tests.servers import pactl, running
 from tests.support import read, wait_until

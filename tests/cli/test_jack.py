@@ -44,3 +44,25 @@ def test_a_rate_that_the_server_refuses_is_reached_by_resampling(spawn, tmp_path
     audio = read(tmp_path / "source-1.wav")[:, 0]
     assert session_of(tmp_path)["samplerate"] == 16_000
     assert np.abs(np.fft.rfft(audio)).argmax() * 16_000 / len(audio) == pytest.approx(1000, abs=20)
+
+
+def test_the_manuals_command_makes_each_source_a_port(spawn, tmp_path):
+    command = example("devices.md", "--output-device system").split()[1:]
+    process = spawn(*command, "--preset", "thru", "--channels", "3,1")
+
+    def connect(output, input):
+        wait_until(
+            lambda: not subprocess.run(["jack_connect", output, input], capture_output=True).returncode
+        )
+
+    def peaks():
+        ports = ["PortAudio:out_0", "PortAudio:out_1"]
+        subprocess.run(["jack_rec", "-f", tmp_path / "ports.wav", "-d", "1", *ports], capture_output=True)
+        return np.abs(read(tmp_path / "ports.wav")).max(axis=0, initial=0)
+
+    assert b"Listening" in process.stderr.readline()
+    with running("jack_metro", "--bpm", "60", "--amplitude", "0.5", "--duration", "900"):
+        connect("metro:60_bpm", "PortAudio:in_0")
+        wait_until(lambda: peaks().tolist() == pytest.approx([0, 0.5], abs=0.01))
+        process.terminate()
+        assert process.wait(60) == 0

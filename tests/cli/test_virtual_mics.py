@@ -2,12 +2,16 @@
 
 import os
 import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 
+from rtbss.io.device import virtual
 from rtbss.io.device.virtual import VirtualMicrophones
 from tests.manual import example
 from tests.servers import pactl, pipewire, running
@@ -16,15 +20,6 @@ from tests.support import wait_until
 RATE = 16_000
 PITCHES = (500, 1300)
 NAMES = ["rtbss_source_1", "rtbss_source_2"]
-
-
-@pytest.fixture(params=["PulseAudio", "PipeWire"])
-def server(request, monkeypatch):
-    if request.param == "PipeWire":
-        with pipewire(monkeypatch):
-            yield
-    else:
-        yield request.getfixturevalue("virtual_audio")()
 
 
 @pytest.fixture
@@ -98,6 +93,42 @@ def test_a_stalled_server_never_holds_the_sound_up_and_then_gets_only_the_latest
         microphone.close()
     assert unread[-1] == 1
     assert len(unread) <= 0.3 * RATE
+
+
+def test_stale_sound_is_drained_at_high_rates_and_in_a_folder_of_any_name(
+    virtual_audio, monkeypatch, tmp_path
+):
+    server = virtual_audio().server
+    (folder := tmp_path / "a \"quoted' folder").mkdir()
+    monkeypatch.setenv("XDG_RUNTIME_DIR", str(folder))
+    microphone = VirtualMicrophones(1, 192_000)
+    try:
+        assert microphones() == NAMES[:1]
+        server.send_signal(signal.SIGSTOP)
+        for hundredth in range(1, 201):
+            microphone.play(np.full((1920, 1), hundredth / 200, np.float32))
+        unread = np.frombuffer(os.read(microphone._pipes[0], 1 << 20), np.float32)
+    finally:
+        server.send_signal(signal.SIGCONT)
+        microphone.close()
+    assert unread[-1] == 1
+    assert unread[0] > 0.85
+
+
+def test_a_pipewire_whose_pipes_are_slow_gets_its_microphones_from_a_sink(monkeypatch, tmp_path):
+    assert [virtual._has_slow_pipes(f"PipeWire {v}") for v in ("0.3.65", "0.3.80", "1.2.7")] == [0, 1, 1]
+    monkeypatch.setattr(virtual, "_SLOW_PIPES_SINCE", (0,))
+    with pipewire(monkeypatch), closing(VirtualMicrophones(2, RATE)) as made:
+        assert wait_until(lambda: microphones() == NAMES)
+        with ThreadPoolExecutor(1) as pool:
+            heard = pool.submit(recorded, NAMES[1], tmp_path / "second", 0.3)
+            while not heard.done():
+                made.play(np.tile(np.float32([0.125, 0.25]), (RATE // 100, 1)))
+                time.sleep(0.01)
+        assert np.median(heard.result()[heard.result() != 0]) == pytest.approx(0.25, abs=0.01)
+        monkeypatch.setattr(virtual, "_is_abandoned", lambda folder: True)
+        virtual.remove_abandoned()
+        wait_until(lambda: "rtbss" not in pactl("list", "short", "sources"))
 
 
 def test_without_a_server_it_says_what_is_needed_and_records_nothing(cli, monkeypatch, tmp_path):

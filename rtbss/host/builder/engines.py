@@ -55,8 +55,10 @@ def _connect_sinks(engine: Engine, options: RunOptions) -> None:
     rate, outputs = engine.input.samplerate, engine.chain.outputs
     if options.monitor is not None:
         engine.monitor(options.monitor, options.monitor_buffer)
+    if options.output_device is not None:
+        engine.play_sources(options.output_device, options.monitor_buffer)
     if options.virtual_mics:
-        engine.add_realtime_sink(microphones := VirtualMicrophones(outputs, rate))
+        engine.add_realtime_sink(microphones := VirtualMicrophones(outputs, rate, engine.events.post))
         engine.events.post("info", f"Other programs can now record from {', '.join(microphones.names)}.")
     if options.pipe is not None:
         engine.add_sink(

@@ -21,7 +21,7 @@ from rtbss.host.config.presets import load_preset
 from rtbss.host.config.remedies import how_to_give
 from rtbss.io.blocks import Input
 from rtbss.io.device.capture import DeviceInput
-from rtbss.io.device.devices import Device, find_device, list_devices
+from rtbss.io.device.devices import MME, WASAPI, Device, find_device, list_devices
 from rtbss.io.device.virtual import remove_abandoned
 from rtbss.io.read.files import open_audio
 from rtbss.io.read.prefetch import PrefetchedInput
@@ -29,6 +29,7 @@ from rtbss.io.read.slices import excerpts
 from rtbss.io.record.pipe import pipe_input
 
 _LOOPED_DEMO_SECONDS = 30
+_MAX_PROCESSED_CHANNELS = 2
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,10 @@ def _from_device(name: str | None, options: RunOptions) -> PickedInput:
         notes.append(f"Recognised the {array.description}, and using its profile {array.name}.")
     elif array is None and name is None:
         notes += _arrays_passed_over(options)
+    if name is None and device.is_loopback and array is None:
+        notes.append(
+            f"The default input, {device.name!r}, carries what an output plays, and is no microphone."
+        )
     array = array or NO_ARRAY
     usual_rate = array.samplerate or device.samplerate
     rate = check_setup(usual_rate if options.samplerate is None else options.samplerate, 1, 1).samplerate
@@ -102,6 +107,7 @@ def _from_device(name: str | None, options: RunOptions) -> PickedInput:
                 f"{device.name!r} does not say how many channels it has. To use more than 2, {remedy}."
             )
     if count < (array.channels or 0):
+        array = replace(array, advice=_advice_on_missing_channels(device, array))
         if options.channels is None:
             raise array.too_few(count, repr(device.name), options.caller)
         notes.append(f"It has {count} channel(s) and the profile is for {array.channels}. {array.advice}")
@@ -111,6 +117,23 @@ def _from_device(name: str | None, options: RunOptions) -> PickedInput:
     return PickedInput(
         DeviceInput(device, count, rate, patience=options.reconnect), picked, positions, events
     )
+
+
+def _advice_on_missing_channels(device: Device, array: Array) -> str:
+    """The system hides channels more often than firmware does, and no firmware gives three to five."""
+    if device.endpoint is not None:
+        advice = (
+            "The sound server's profile for the card may leave channels out: choose Multichannel Input or "
+            "Pro Audio in the sound settings, or under Configuration in pavucontrol."
+        )
+    elif device.api in (WASAPI, MME):
+        advice = (
+            "Windows may leave channels out: in Sound settings, choose the microphone's format with the most "
+            "channels, and turn its enhancements off."
+        )
+    else:
+        return array.advice
+    return f"{advice} {array.advice}".strip() if device.inputs <= _MAX_PROCESSED_CHANNELS else advice
 
 
 def _channels_to_open(device: Device, options: RunOptions, array: Array) -> int:
@@ -151,7 +174,8 @@ def _is_stream(path: Path) -> bool:
 
 def _from_pipe(path: Path | None, options: RunOptions) -> PickedInput:
     # Someone who listens needs a named pipe at its own pace, as they would a file.
-    is_heard = options.monitor is not None or options.virtual_mics or options.caller == "window"
+    is_played = options.monitor is not None or options.output_device is not None
+    is_heard = is_played or options.virtual_mics or options.caller == "window"
     pipe = pipe_input(options.raw, path, paced=path is not None and is_heard)
     with ExitStack() as opened:
         opened.callback(pipe.close)

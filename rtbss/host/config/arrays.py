@@ -95,6 +95,8 @@ def built_in_arrays() -> list[Array]:
 
 def recognise(device: Device) -> Array | None:
     """The profile for that device, or for the microphone that a sound server has behind it."""
+    if device.is_loopback and device.endpoint and device.endpoint.card:  # the array's own headphone socket
+        return None
     names = _letters(device.name), _letters(device.behind)
     for array in built_in_arrays():
         if any(_letters(part) in name for part in array.devices for name in names):

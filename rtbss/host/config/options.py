@@ -65,7 +65,10 @@ class RunOptions:
     may_reselect: bool = False
     """Whether a preset that rtbss picked may be replaced once there is sound to judge by."""
     monitor: str | None = None
-    monitor_buffer: float = 0.02
+    output_device: str | None = None
+    """Gets each source on a channel of its own."""
+    monitor_buffer: float | None = None
+    """The reserve of the monitor and of the output device."""
     virtual_mics: bool = False
     pipe: int | None = None
     """The descriptor that gets the outputs as one stream."""

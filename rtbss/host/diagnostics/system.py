@@ -10,7 +10,8 @@ from rtbss.host.builder.inputs import PickedInput
 from rtbss.host.diagnostics.findings import Finding
 from rtbss.host.diagnostics.qt import check_requirements
 from rtbss.io.blocks import Gap
-from rtbss.io.device.devices import list_devices, portaudio
+from rtbss.io.device.devices import list_devices
+from rtbss.io.device.portaudio import portaudio
 
 _POLL_SECONDS = 0.02
 

@@ -28,7 +28,7 @@ from rtbss.host.engine.sinks import RealtimeSink
 from rtbss.host.engine.snapshot import Snapshot
 from rtbss.io.blocks import Block, Input
 from rtbss.io.device.devices import find_device
-from rtbss.io.device.monitor import MARGIN_SECONDS, Monitor
+from rtbss.io.device.monitor import Monitor, SourceChannels
 from rtbss.io.record.buffered import BufferedSink, Sink
 from rtbss.io.record.session import Session
 
@@ -149,13 +149,27 @@ class Engine:
         self.events.post("change", f"The preset is now {preset.name} ({plugins}), for {sources} source(s).")
         self.describe()
 
-    def monitor(self, device: str | None, margin: float = MARGIN_SECONDS) -> None:
+    def monitor(self, device: str | None, margin: float | None = None) -> None:
         """Play the monitor mix on that output device, or on none. "default" is the system's."""
         if old := self._in_loop(lambda: self._sinks.swap_monitor(None)):
             old.close()
         if device is not None:
-            new = Monitor(find_device(device, "output"), self.input.samplerate, margin)
+            new = Monitor(find_device(device, "output"), self.input.samplerate, margin, self.events.post)
             self._in_loop(lambda: self._sinks.swap_monitor(new))
+
+    def play_sources(self, device: str | None, margin: float | None = None) -> None:
+        """Play each source on its own channel of that output device, or on none."""
+        if old := self._in_loop(lambda: self._sinks.swap_source_channels(None)):
+            old.close()
+        if device is not None:
+            found, outputs = find_device(device, "output"), self.chain.outputs
+            if found.outputs < outputs and not self.chain.has_spare_outputs:
+                raise UsageError(
+                    f"{found.name!r} has {found.outputs} channel(s), and there are {outputs} sources. "
+                    "Choose an output with a channel for each from `rtbss devices`, or ask for fewer sources."
+                )
+            new = SourceChannels(found, outputs, self.input.samplerate, margin, self.events.post)
+            self._in_loop(lambda: self._sinks.swap_source_channels(new))
 
     def mix(self, gains: Sequence[float], *, raw: bool = False) -> None:
         """What the monitor plays: the outputs with these gains, or the raw microphone."""
@@ -231,6 +245,7 @@ class Engine:
         for buffered in self._sinks.buffered:
             self._finish(buffered)
         self.monitor(None)
+        self.play_sources(None)
 
     def close(self) -> None:
         with self._opened:

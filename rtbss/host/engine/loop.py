@@ -214,7 +214,7 @@ class Loop:
     def _snapshot(self, inputs: Audio, readings: dict[str, Reading]) -> Snapshot:
         chain, rate, supervisor = self.switch.chain, self._input.samplerate, self._supervisor
         outputs = concatenate([np.zeros((0, chain.outputs), np.float32), *self._outputs])
-        monitor = self.sinks.monitor if self.sinks.is_monitoring else None
+        playbacks = self.sinks.playbacks
         waiting = (chain.latency + len(self._backlog)) / rate
         idle = [one for one in chain.instances if supervisor.is_bypassed(one) or supervisor.failure_of(one)]
         return Snapshot(
@@ -223,9 +223,9 @@ class Loop:
             Levels.of(outputs[:, : chain.outputs]),
             self._health.states,
             self._load,
-            self._input.latency + waiting + (monitor.latency if monitor else 0),
+            self._input.latency + waiting + max((one.latency for one in playbacks), default=0),
             self._gaps,
-            monitor.dropouts if monitor else 0,
+            sum(one.dropouts for one in playbacks),
             readings,
             {one.step.id: supervisor.failure_of(one) for one in idle},
             self._outage,

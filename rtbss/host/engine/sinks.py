@@ -8,7 +8,8 @@ from rtbss.errors import Error
 from rtbss.events import EventQueue
 from rtbss.host.engine.monitor_mix import MonitorMix
 from rtbss.io.blocks import Block
-from rtbss.io.device.monitor import Monitor
+from rtbss.io.device.monitor import Monitor, SourceChannels
+from rtbss.io.device.playback import Playback
 from rtbss.io.record.buffered import BufferedSink
 from rtbss.io.record.pipe import PipeClosed
 
@@ -27,7 +28,8 @@ class Sinks:
     def __init__(self, events: EventQueue, samplerate: int) -> None:
         self.mix = MonitorMix(samplerate)
         self.monitor: Monitor | None = None
-        self.is_monitoring = self.is_pipe_closed = False
+        self.source_channels: SourceChannels | None = None
+        self.is_pipe_closed = False
         self.realtime: list[RealtimeSink] = []
         self.buffered: tuple[BufferedSink, ...] = ()
         self.error: Error | None = None
@@ -37,8 +39,21 @@ class Sinks:
 
     def swap_monitor(self, monitor: Monitor | None) -> Monitor | None:
         """Returns the one before, for the caller to close."""
-        before, self.monitor, self.is_monitoring = self.monitor, monitor, monitor is not None
+        before, self.monitor = self.monitor, monitor
         return before
+
+    def swap_source_channels(self, channels: SourceChannels | None) -> SourceChannels | None:
+        """Returns the one before, for the caller to close."""
+        before, self.source_channels = self.source_channels, channels
+        return before
+
+    @property
+    def is_monitoring(self) -> bool:
+        return self.monitor is not None
+
+    @property
+    def playbacks(self) -> list[Playback]:
+        return [one for one in (self.monitor, self.source_channels) if one is not None]
 
     def add(self, sink: BufferedSink, past: Iterable[Block]) -> None:
         sink.put_past(past)
@@ -51,12 +66,10 @@ class Sinks:
 
     def play(self, inputs: Audio, outputs: Audio, found: int) -> None:
         """Only the outputs that are `found` get a place in the monitor's stereo image."""
-        if self.monitor is not None and self.is_monitoring:
-            try:
-                self.monitor.play(self.mix.stereo(finite(inputs[:, :1]), outputs[:, :found]))
-            except Error as error:
-                self._events.post("monitor-failed", str(error))
-                self.is_monitoring = False
+        if self.monitor is not None:
+            self.monitor.play(self.mix.stereo(finite(inputs[:, :1]), outputs[:, :found]))
+        if self.source_channels is not None:
+            self.source_channels.play(outputs)
         for sink in self.realtime:
             sink.play(outputs)
 

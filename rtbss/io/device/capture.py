@@ -1,17 +1,20 @@
-"""A PortAudio device as the engine's input. No Python runs on its callback."""
+"""A device as the engine's input. No Python runs on its callback."""
 
 import threading
 import time
-from contextlib import ExitStack, suppress
+from contextlib import suppress
+from typing import Any, Protocol
 
 import numpy as np
-import soxr
 
 from rtbss.audio import Audio
+from rtbss.dsp.resampler import Resampler
 from rtbss.errors import Error, Fault
 from rtbss.io.blocks import Gap
-from rtbss.io.device.devices import Device, find_device, new_ring, open_stream
+from rtbss.io.device.devices import Device, find_again
 from rtbss.io.device.dropouts import DropoutDetector
+from rtbss.io.device.portaudio_streams import PortAudioRecorder
+from rtbss.io.device.server_streams import ServerRecorder
 
 RING_SECONDS = 8.0
 _SILENT_SECONDS = 1.5  # with no data, after which the device counts as gone
@@ -21,32 +24,54 @@ _RETRY_SECONDS = 0.5
 _CREEP = 0.02  # by which a device's clock may be slow without that counting as a loss
 
 
+class Recorder(Protocol):
+    """An open input stream that fills a ring buffer."""
+
+    rate: int
+    channels: int
+    ring: Any
+    overflows: int
+    """The times that the device has reported a loss."""
+
+    @property
+    def latency(self) -> float:
+        """Seconds from the microphone to the ring."""
+
+    @property
+    def is_active(self) -> bool:
+        """False once the device has gone."""
+
+    def collect(self) -> bool:
+        """Bring the ring up to date. False once it has been full. It then gets nothing until `resume`."""
+
+    def resume(self) -> None: ...
+
+    def close(self) -> None: ...
+
+
 class _Connection:
-    """One open stream that records into a ring."""
+    """One open stream, and its conversion to the rate and the channels that were asked for."""
 
     def __init__(self, device: Device, channels: int, samplerate: int, ring_seconds: float) -> None:
-        self._opened = ExitStack()
-        self.stream = self._opened.enter_context(open_stream(device, "input", channels, samplerate))
-        self.rate = self.stream.samplerate
-        self.ring = new_ring(channels, ring_seconds * self.rate)
-        self.deadline = time.monotonic() + _STARTING_SECONDS
-        self._channels = channels
-        self._resampler = (
-            None if self.rate == samplerate else soxr.ResampleStream(self.rate, samplerate, channels)
+        self.recorder: Recorder = (
+            ServerRecorder(device, ring_seconds)
+            if device.endpoint
+            else PortAudioRecorder(device, channels, samplerate, ring_seconds)
         )
-        self.arm()
-
-    def arm(self) -> None:
-        self.action = self.stream.record_ringbuffer(self.ring)
+        self.rate, self.ring, self._channels = self.recorder.rate, self.recorder.ring, channels
+        self._resampler = None if self.rate == samplerate else Resampler(self.rate, samplerate, channels)
+        self.deadline = time.perf_counter() + _STARTING_SECONDS
         self.overflows = 0
 
-    def take(self, frames: int) -> Audio:
-        audio = np.empty((frames, self._channels), np.float32)
-        self.ring.readinto(audio)
-        return audio if self._resampler is None else self._resampler.resample_chunk(audio)
+    @property
+    def latency(self) -> float:
+        return self.recorder.latency + (self._resampler.latency if self._resampler else 0)
 
-    def close(self) -> None:
-        self._opened.close()
+    def take(self, frames: int) -> Audio:
+        audio = np.empty((frames, self.recorder.channels), np.float32)
+        self.ring.readinto(audio)
+        audio = audio[:, : self._channels]
+        return audio if self._resampler is None else self._resampler.process(audio)
 
 
 class DeviceInput:
@@ -81,24 +106,24 @@ class DeviceInput:
 
     def open(self) -> None:
         self._connection = _Connection(self._device, self.channels, self.samplerate, self._ring_seconds)
-        self.latency = self._connection.stream.latency
+        self.latency = self._connection.latency
 
     def read(self) -> Audio | Gap | None:
-        now = time.monotonic()
+        now = time.perf_counter()  # on Windows, the monotonic clock ticks only every 16 ms
         away, self._last_poll = now - self._last_poll, now
         if (connection := self._connection) is None:
             return self._while_gone(now)
-        ended = connection.action not in connection.stream.actions
+        ended = not connection.recorder.collect()
         waiting = connection.ring.read_available
         if waiting or away > _SILENT_SECONDS / 2:  # if this process was stopped, so was the callback
             connection.deadline = now + _SILENT_SECONDS
-        if not waiting and (now > connection.deadline or not connection.stream.active):
+        if not waiting and (now > connection.deadline or not connection.recorder.is_active):
             self._lose(connection, now)
-        elif ended and not waiting:  # rtmixer ends an action for good when its ring is full
-            connection.arm()
+        elif ended and not waiting:
+            connection.recorder.resume()
             self._cause = self._cause or "overrun"
-        elif not ended and connection.action.stats.input_overflows > connection.overflows:
-            connection.overflows = connection.action.stats.input_overflows
+        elif not ended and connection.recorder.overflows > connection.overflows:
+            connection.overflows = connection.recorder.overflows
             self._cause = self._cause or "device overflow"
         elif waiting:
             epoch = now - self._delivered / self.samplerate - waiting / connection.rate
@@ -117,6 +142,7 @@ class DeviceInput:
                 return self._gap(self._detector.seconds, "device overflow")
         audio = connection.take(waiting)
         self._delivered += len(audio)
+        self.latency = connection.latency
         return audio
 
     def _measured_gap(self, now: float, epoch: float) -> Audio | Gap:
@@ -154,11 +180,10 @@ class DeviceInput:
 
     def _reconnect(self, dead: _Connection) -> None:
         """In a thread of its own, because PortAudio can block on a device that has gone."""
-        dead.close()
+        dead.recorder.close()
         while not self._closing.wait(_RETRY_SECONDS):
             with suppress(Error):
-                device = find_device(self.name.partition(" (hw:")[0], "input")  # the card's number may change
-                if (device.inputs, device.behind) == (self._device.inputs, self._device.behind):
+                if device := find_again(self._device, "input"):
                     connection = _Connection(device, self.channels, self.samplerate, self._ring_seconds)
                     self._connection, self.outage = connection, ""
                     return
@@ -173,4 +198,4 @@ class DeviceInput:
         if self._reconnecting is not None:
             self._reconnecting.join()
         if self._connection is not None:
-            self._connection.close()
+            self._connection.recorder.close()

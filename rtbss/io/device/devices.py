@@ -1,21 +1,22 @@
-"""Finds PortAudio devices by name."""
+"""Lists the devices of PortAudio and of the sound server as one, and finds them by name."""
 
-import gc
 import os
-import subprocess
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from rtbss.errors import Fault, UsageError
+from rtbss.errors import UsageError
+from rtbss.io.device.libpulse import ServerError
+from rtbss.io.device.portaudio import scan
+from rtbss.io.device.server import Endpoint, Server
 
 Direction = Literal["input", "output"]
 
+JACK, MME, WASAPI = "JACK Audio Connection Kit", "MME", "Windows WASAPI"
+_OLDER_WINDOWS_APIS = (MME, "Windows DirectSound", "Windows WDM-KS")
+_SERVER_ALIASES = ("pulse", "pipewire", "default")
 _ANY_COUNT = 32  # ALSA's software devices claim this many channels or more, whatever lies behind them
-_lock = threading.RLock()
-_open_streams = 0
 
 
 @dataclass(frozen=True)
@@ -31,139 +32,170 @@ class Device:
     inputs_known: bool = True
     """False for a software device that makes up as many channels as it is asked for."""
     behind: str = ""
-    """The sound server's name for the microphone that a software device stands for."""
+    """Other names for its microphone, by which an array can be recognised."""
+    endpoint: Endpoint | None = None
+    """The source or sink to open, if the sound server has it."""
+    is_alias: bool = False
+    """Whether it stands for the sound server's default, as ALSA's "pulse" does."""
+    is_hidden: bool = False
+    """Whether it is left out of lists, because another entry reaches the same hardware better."""
 
+    @property
+    def is_loopback(self) -> bool:
+        """Whether it records what an output plays, and so is no microphone."""
+        return self.endpoint is not None and self.endpoint.is_loopback
 
-def portaudio() -> Any:
-    """The sounddevice module. It is imported late, because files must work without PortAudio."""
-    try:
-        import sounddevice
-    except OSError as error:
-        raise Fault(
-            "PortAudio is not installed, and audio devices need it. "
-            "Install it with `sudo apt install libportaudio2`, or your system's equivalent."
-        ) from error
-    return sounddevice
+    def channels(self, direction: Direction) -> int:
+        return self.inputs if direction == "input" else self.outputs
+
+    def is_default(self, direction: Direction) -> bool:
+        return self.is_default_input if direction == "input" else self.is_default_output
 
 
 def list_devices() -> list[Device]:
-    """The devices as they are now or, while a stream is open, as they were before it opened."""
-    sounddevice = portaudio()
-    with _lock:
-        if not (_open_streams or _caller_has_streams(sounddevice)):  # PortAudio scans only when it starts
-            sounddevice._terminate()
-            sounddevice._initialize()
-        defaults = tuple(sounddevice.default.device)
-        apis = [api["name"] for api in sounddevice.query_hostapis()]
-        return [_device(info, apis[info["hostapi"]], defaults) for info in sounddevice.query_devices()]
+    """One entry for each. While a PortAudio stream is open, PortAudio's are as they were before it opened."""
+    return [device for device in _all_devices("input") if not device.is_hidden]
 
 
-def _caller_has_streams(sounddevice: Any) -> bool:
-    """Restarting PortAudio would end them. Neither it nor sounddevice keeps a list."""
-    kinds = [sounddevice._StreamBase]
-    for kind in kinds:
-        kinds += kind.__subclasses__()
-    return any(type(one) in kinds and getattr(one, "_ptr", None) for one in gc.get_referrers(*kinds))
+def _all_devices(direction: Direction) -> list[Device]:
+    """An alias has a source and a sink, and gets the endpoint for that direction."""
+    devices = portaudio_devices(*scan())
+    if not (served := server_devices(len(devices))):
+        return devices
+    source, sink = (next((d for d in served if d.is_default(way)), None) for way in ("input", "output"))
+    for position, device in enumerate(devices):
+        if source:
+            device = replace(device, is_default_input=False)
+        if sink:
+            device = replace(device, is_default_output=False)
+        if device.api == "ALSA" and device.name in _SERVER_ALIASES and not _is_hardware(device):
+            device = _as_alias(device, source, sink, direction)
+        devices[position] = replace(device, is_hidden=device.is_hidden or device.api == "PulseAudio")
+    return devices + served
 
 
-def _device(info: dict[str, Any], api: str, defaults: tuple[int, ...]) -> Device:
-    inputs, rate, known, behind = info["max_input_channels"], round(info["default_samplerate"]), True, ""
-    if api == "ALSA" and inputs >= _ANY_COUNT and "hw:" not in info["name"]:
-        # Asked for another count than its source has, the server remixes and says nothing.
-        source = _server_source() if info["name"] in ("pulse", "pipewire", "default") else None
-        behind, inputs, rate = source or ("", inputs, rate)
-        known = source is not None
-    index, outputs = info["index"], info["max_output_channels"]
-    is_input, is_output = (index == default for default in defaults)
-    return Device(index, info["name"], api, inputs, outputs, rate, is_input, is_output, known, behind)
+def _is_hardware(device: Device) -> bool:
+    return max(device.inputs, device.outputs) < _ANY_COUNT
 
 
-def pactl(*arguments: str) -> str:
-    """Ask PulseAudio or PipeWire. Raises `OSError` or `SubprocessError` if there is no answer."""
-    environment = os.environ | {"LC_ALL": "C"}
-    command = ["pactl", *arguments]
-    return subprocess.run(
-        command, capture_output=True, text=True, timeout=2, check=True, env=environment
-    ).stdout
+def _as_alias(device: Device, source: Device | None, sink: Device | None, direction: Direction) -> Device:
+    target = source if direction == "input" else sink
+    return replace(
+        device,
+        inputs=source.inputs if source else 0,
+        outputs=sink.outputs if sink else 0,
+        samplerate=target.samplerate if target else device.samplerate,
+        inputs_known=True,
+        behind=f"{source.name} {source.behind}" if source else "",
+        endpoint=target.endpoint if target else None,
+        is_alias=True,
+    )
 
 
-def _server_source() -> tuple[str, int, int] | None:
-    """The name, channel count and rate of the source that the sound server would record from."""
+def portaudio_devices(
+    infos: list[dict[str, Any]], apis: list[dict[str, Any]], defaults: tuple[int, ...]
+) -> list[Device]:
+    """Windows offers each device through four APIs. WASAPI has the full name and the least delay."""
+    wasapi = next((api for api in apis if api["name"] == WASAPI and api["devices"]), None)
+    if wasapi:
+        defaults = wasapi["default_input_device"], wasapi["default_output_device"]
+    full_names = [info["name"] for info in infos if apis[info["hostapi"]] is wasapi]
+    devices = []
+    for info in infos:
+        index, name, api = info["index"], info["name"], apis[info["hostapi"]]["name"]
+        inputs, outputs = info["max_input_channels"], info["max_output_channels"]
+        rate, is_default = round(info["default_samplerate"]), (index == defaults[0], index == defaults[1])
+        uncut = {full for full in full_names if api == MME and full.startswith(name)}
+        devices.append(
+            Device(
+                *(index, name, api, inputs, outputs, rate, *is_default),
+                inputs_known=not (api == "ALSA" and inputs >= _ANY_COUNT and "hw:" not in name),
+                behind=uncut.pop() if len(uncut) == 1 else "",
+                is_hidden=wasapi is not None and api in _OLDER_WINDOWS_APIS,
+            )
+        )
+    return devices
+
+
+def server_devices(first_index: int = 0) -> list[Device]:
+    """The sound server's sources and sinks, by the names that the desktop shows. None without a server."""
     try:
-        wanted = os.environ.get("PULSE_SOURCE") or pactl("get-default-source").strip()
-        for line in pactl("list", "short", "sources").splitlines():
-            number, name, _, specification, *_ = line.split("\t")
-            if wanted in (name, number):
-                _, channels, rate = specification.split()
-                return name, int(channels.removesuffix("ch")), int(rate.removesuffix("Hz"))
-    except (OSError, subprocess.SubprocessError, ValueError):
-        pass
-    return None
+        with Server() as server:
+            endpoints = server.endpoints("source") + server.endpoints("sink")
+            preferred = {"source": server.preferred("source"), "sink": server.preferred("sink")}
+            api = server.product.split()[0]
+    except ServerError:
+        return []
+    uses, devices = Counter((one.kind, one.description) for one in endpoints), []
+    for index, one in enumerate(endpoints, first_index):
+        name = one.description if uses[one.kind, one.description] == 1 else f"{one.description} ({one.name})"
+        is_source, is_default = one.kind == "source", preferred[one.kind] in (one.name, str(one.index))
+        counts = (len(one.positions), 0) if is_source else (0, len(one.positions))
+        defaults = is_default and is_source, is_default and not is_source
+        devices.append(Device(index, name, api, *counts, one.samplerate, *defaults, True, one.name, one))
+    return devices
 
 
 def find_device(name: str | None, direction: Direction) -> Device:
     """The device with that name, part of a name, or number. None is the system's default."""
-    usable = [d for d in list_devices() if (d.inputs if direction == "input" else d.outputs)]
+    usable = [d for d in _all_devices(direction) if d.channels(direction)]
+    shown = [d for d in usable if not d.is_hidden] or usable
     if not usable:
         wanted = "" if name is None else f", so none is called {name!r}"
         raise UsageError(
             f"There is no {direction} device{wanted}. Plug one in and see `rtbss devices`, or try the demo."
         )
     if name is None or (name == "default" and all(d.name != name for d in usable)):
-        defaults = [
-            d for d in usable if (d.is_default_input if direction == "input" else d.is_default_output)
-        ]
-        return (defaults or usable)[0]
-    exact = [d for d in usable if name in (d.name, str(d.index))]
-    matches = exact or [d for d in usable if name.casefold() in d.name.casefold()]
+        defaults = [d for d in shown if d.is_default(direction)]
+        variable = "PULSE_SOURCE" if direction == "input" else "PULSE_SINK"
+        if not defaults and os.environ.get(variable) and any(d.endpoint for d in shown):
+            raise UsageError(
+                f"{variable} names {os.environ[variable]!r}, which the sound server does not have. "
+                "Plug it in, or choose from `rtbss devices`."
+            )
+        return (defaults or shown)[0]
+    matches = [d for d in usable if name == str(d.index)] or _matches(name, shown) or _matches(name, usable)
     if len({d.name for d in matches}) == 1:
         return matches[0]
-    offer = ", ".join(repr(d.name) for d in matches or usable)
+    offer = ", ".join(repr(d.name) for d in matches or shown)
     problem = f"Several {direction} devices match" if matches else f"No {direction} device is called"
     raise UsageError(f"{problem} {name!r}. Choose from: {offer}. See `rtbss devices`.")
 
 
-@contextmanager
-def open_stream(
-    device: Device, direction: Direction, channels: int, samplerate: int, latency: float | str = "low"
-) -> Iterator[Any]:
-    """A running rtmixer stream at that rate or, if the device refuses it, at the device's own."""
-    global _open_streams
-    sounddevice = portaudio()
-    import rtmixer
+def _matches(name: str, devices: list[Device]) -> list[Device]:
+    """A card can show up as the server's source, as its loopback, and through ALSA or JACK. That is one."""
 
-    kind = rtmixer.Recorder if direction == "input" else rtmixer.Mixer
-    with _lock:
-        _open_streams += 1
-    stream = None
-    try:
-        for rate in dict.fromkeys((samplerate, device.samplerate)):
-            try:
-                block = 1 << (rate // 250).bit_length() - 1
-                stream = kind(
-                    device=device.index, channels=channels, samplerate=rate, blocksize=block, latency=latency
-                )
-                stream.start()
-                break
-            except sounddevice.PortAudioError as error:
-                if stream is not None:
-                    stream.close()
-                stream, refusal = None, error
-        if stream is None:
-            raise Fault(
-                f"Cannot open {device.name!r} with {channels} channel(s): {refusal.args[0]}. "
-                "Close other programs that use it, or choose another from `rtbss devices`."
-            )
-        yield stream
-    finally:
-        if stream is not None:
-            stream.close()
-        with _lock:
-            _open_streams -= 1
+    def names(device: Device) -> list[str]:
+        return (
+            [device.name, device.endpoint.name] if device.endpoint and not device.is_alias else [device.name]
+        )
+
+    matches = [d for d in devices if name in names(d)] or [
+        d for d in devices if any(name.casefold() in one.casefold() for one in names(d))
+    ]
+    matches = [d for d in matches if d.is_alias or not d.is_loopback] or matches
+    served = [d for d in matches if d.endpoint and not d.is_alias]
+    if len(served) != 1:
+        return matches
+    (device,) = served
+    assert device.endpoint is not None
+    direct = [d for d in matches if f"(hw:{device.endpoint.card}," in d.name]
+    others = [d for d in matches if "(hw:" in d.name and d not in direct]
+    # The server's profile for the card may leave microphones out.
+    return [*([d for d in direct if d.inputs > device.inputs > 0] or served), *others]
 
 
-def new_ring(channels: int, frames: float) -> Any:
-    """A ring buffer for at least that many frames, which rtmixer's callback can share."""
-    import rtmixer
+def find_again(device: Device, direction: Direction) -> Device | None:
+    """The very same device after it has been away, with as many channels. Never one that resembles it."""
+    if device.endpoint is not None:
+        same = [d for d in server_devices() if d.behind == device.endpoint.name]
+    else:
+        lasting = _lasting_name(device)
+        same = [d for d in portaudio_devices(*scan()) if (d.api, _lasting_name(d)) == (device.api, lasting)]
+        same.sort(key=lambda d: d.name != device.name)
+    return next((d for d in same if d.channels(direction) == device.channels(direction)), None)
 
-    return rtmixer.RingBuffer(4 * channels, 1 << int(frames).bit_length())
+
+def _lasting_name(device: Device) -> str:
+    """Without what changes with the socket: ALSA's card number, and the "2- " that Windows puts in."""
+    return re.sub(r"(?<=\(hw:)\d+|(?<=\()\d+- ", "", device.name)
