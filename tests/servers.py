@@ -60,6 +60,9 @@ def pipewire(monkeypatch):
         Path(folder, "server.conf").write_text(_PIPEWIRE)
         started.enter_context(running("pipewire", "-c", f"{folder}/server.conf", env=environment))
         wait_until(Path(folder, "pipewire-0").exists)
+        # These choose the default source. WirePlumber otherwise loads them along with the hardware.
+        (scripts := Path(folder, "wireplumber", "policy.lua.d")).mkdir(parents=True)
+        (scripts / "20-metadata.lua").write_text('load_module("metadata") load_module("default-nodes")')
         started.enter_context(running("wireplumber", "-c", "policy.conf", env=environment))
         started.enter_context(running("pipewire-pulse", env=environment))
         wait_until(lambda: "PipeWire" in pactl("info"))

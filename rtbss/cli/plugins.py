@@ -11,7 +11,9 @@ from rtbss.errors import Error, Fault
 
 app = typer.Typer(rich_markup_mode=None)
 
-Name = Annotated[str, typer.Argument(help="An installed plugin, FILE.py[:CLASS] or ladspa:LIBRARY[:LABEL].")]
+Name = Annotated[
+    str, typer.Argument(help="An installed plugin, FILE.py[:CLASS], ladspa:LIBRARY[:LABEL] or vst3:BUNDLE.")
+]
 
 
 @app.callback(invoke_without_command=True)
@@ -20,6 +22,7 @@ def plugins(context: typer.Context, as_json: options.Json = False) -> None:
     if context.invoked_subcommand is not None:
         return
     from rtbss.host.loader.registry import plugin_names
+    from rtbss.host.loader.vst3.bundles import installed_bundles
 
     described: list[dict[str, Any]] = []
     for name in plugin_names():
@@ -32,11 +35,13 @@ def plugins(context: typer.Context, as_json: options.Json = False) -> None:
     else:
         for plugin in described:
             _print(plugin)
+        if bundles := dict.fromkeys(f"vst3:{bundle.stem}" for bundle in installed_bundles()):
+            print(printable(f"Bundles that `rtbss plugins show` can load: {', '.join(bundles)}"))
 
 
 @app.command()
 def show(name: Name, as_json: options.Json = False) -> None:
-    """List the parameters of one plugin, Python file or LADSPA effect."""
+    """List the parameters of one plugin, Python file, LADSPA effect or VST3 effect."""
     (print_json if as_json else _print)(_described(name))
 
 

@@ -1,4 +1,4 @@
-"""The three ways to name a plugin: NAME, FILE.py[:CLASS] and ladspa:LIBRARY[:LABEL]. Nothing is run here."""
+"""Names of plugins: NAME, FILE.py[:CLASS], ladspa:LIBRARY[:LABEL] or vst3:BUNDLE[:NAME]. Nothing is run."""
 
 import os
 import re
@@ -9,14 +9,14 @@ from typing import Literal
 from rtbss.errors import UsageError
 
 _PYTHON = re.compile(r"(.+\.py)(?::(\w+))?", re.DOTALL)
-_LADSPA = re.compile(r"ladspa:(.+?)(?::([^:/\\]+))?", re.DOTALL)
+_NATIVE = re.compile(r"(ladspa|vst3):(.+?)(?::([^:/\\]+))?", re.DOTALL)
 
 
 @dataclass(frozen=True)
 class Reference:
-    kind: Literal["installed", "python", "ladspa"]
+    kind: Literal["installed", "python", "ladspa", "vst3"]
     place: str
-    """The entry point, the file or the library."""
+    """The entry point, the file, the library or the bundle."""
     member: str = ""
     """The class or the label, where the place has several."""
 
@@ -24,19 +24,23 @@ class Reference:
     def parse(cls, name: str) -> "Reference":
         if "\0" in name:
             raise UsageError(f"The plugin {name!r} has a null character in its name. Take it out.")
-        if match := _LADSPA.fullmatch(name):
-            return cls("ladspa", match[1], match[2] or "")
+        if match := _NATIVE.fullmatch(name):
+            return cls("ladspa" if match[1] == "ladspa" else "vst3", match[2], match[3] or "")
         if match := _PYTHON.fullmatch(name):
             return cls("python", match[1], match[2] or "")
         return cls("installed", name)
 
     def __str__(self) -> str:
-        return "ladspa:" * (self.kind == "ladspa") + self.place + (self.member and f":{self.member}")
+        return f"{self.kind}:" * self.is_native + self.place + (self.member and f":{self.member}")
+
+    @property
+    def is_native(self) -> bool:
+        return self.kind in ("ladspa", "vst3")
 
     @property
     def is_path(self) -> bool:
-        """A library without a folder is no path: it is looked for where LADSPA keeps them."""
-        return self.kind == "python" or (self.kind == "ladspa" and bool({"/", os.sep} & set(self.place)))
+        """A library without a folder is no path: it is looked for where its kind is kept."""
+        return self.kind == "python" or (self.is_native and bool({"/", os.sep} & set(self.place)))
 
     @property
     def short_name(self) -> str:

@@ -14,7 +14,12 @@ from rtbss.host.loader.ladspa.library import find_library
 from rtbss.host.loader.parameters import declaration_flaw
 from rtbss.host.loader.python_files import find_file, plugin_in_file
 from rtbss.host.loader.references import Reference
+from rtbss.host.loader.vst3.bundles import bundle_digest, find_bundle
+from rtbss.host.loader.vst3.effect import vst3_plugin
 from rtbss.plugin import Plugin
+
+_FINDERS = {"python": find_file, "ladspa": find_library, "vst3": find_bundle}
+_LOADERS = {"python": plugin_in_file, "ladspa": ladspa_plugin, "vst3": vst3_plugin}
 
 
 @cache
@@ -30,7 +35,7 @@ def plugin_names() -> list[str]:
 
 
 def load_plugin(name: str) -> type[Plugin]:
-    """An installed plugin, a Python file or a LADSPA effect. Like an import, it is loaded once."""
+    """An installed plugin, a Python file or a native effect. Like an import, it is loaded once."""
     return _loaded(Reference.parse(name).anchored(Path()))
 
 
@@ -59,11 +64,10 @@ def _installed(name: str) -> object:
 
 
 def _outside(reference: Reference) -> object:
-    is_python = reference.kind == "python"
-    path = (find_file if is_python else find_library)(reference.place)
+    path = _FINDERS[reference.kind](reference.place)
     # A warning reaches standard error unless the program has set up logging for itself.
     logging.getLogger("rtbss").warning("%s", Reference(reference.kind, str(path)).notice)
-    return (plugin_in_file if is_python else ladspa_plugin)(path, reference.member)
+    return _LOADERS[reference.kind](path, reference.member)
 
 
 def code_digest(name: str) -> str:
@@ -72,7 +76,10 @@ def code_digest(name: str) -> str:
     if reference.kind == "installed":
         return ""
     try:
-        with (find_file if reference.kind == "python" else find_library)(reference.place).open("rb") as file:
+        path = _FINDERS[reference.kind](reference.place)
+        if reference.kind == "vst3":
+            return bundle_digest(path)
+        with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except (Error, OSError):  # loading it will say why
         return ""

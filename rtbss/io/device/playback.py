@@ -34,8 +34,10 @@ class Player(Protocol):
 
     rate: int
     channels: int
-    period: int
-    """Frames that the device takes at a time."""
+
+    @property
+    def period(self) -> int:
+        """Frames that the device takes at a time."""
 
     @property
     def latency(self) -> float:
@@ -84,7 +86,7 @@ class _Connection:
         self._resampler = None if own_rate == rate else Resampler(rate, own_rate, channels, _RESAMPLER_REACH)
         self._jitter_buffer = JitterBuffer(round(least * own_rate), own_rate)
         self._greatest_margin = round(greatest * own_rate)
-        self._most = round(most * own_rate) + 2 * self.player.period
+        self._most = round(most * own_rate)
         self._limiter = Limiter(own_rate)
         self._starts, self._depth = 0, 0.0
 
@@ -105,7 +107,7 @@ class _Connection:
         if player.is_playing:
             depth = player.depth
             block = buffer.fitted(block, depth)
-            block = block[max(len(block) + depth - self._most, 0) :]
+            block = block[max(len(block) + depth - self._most - 2 * player.period, 0) :]
             player.write(self._fit_channels(block))
             share = min(len(block) / player.rate / _AVERAGING_SECONDS, 1)
             self._depth += share * (depth + len(block) - self._depth)
@@ -114,7 +116,7 @@ class _Connection:
             buffer.margin = min(round(buffer.margin * _MARGIN_GROWTH), self._greatest_margin)
         self._starts += 1
         buffer.reset()
-        self._depth = depth = buffer.margin + 2 * player.period
+        self._depth = depth = buffer.margin + 2 * max(player.period, min(len(block), buffer.margin // 2))
         block = block[-depth:]
         player.start(self._fit_channels(np.pad(block, ((depth - len(block), 0), (0, 0)))))
 

@@ -9,6 +9,8 @@ from rtbss.errors import Fault
 from rtbss.io.device.devices import JACK, Device, Direction
 from rtbss.io.device.portaudio import no_restart, portaudio
 
+_MAX_JACK_PERIOD = 8192
+
 
 @contextmanager
 def open_stream(
@@ -62,7 +64,6 @@ class _Stream:
         )
         self.rate: int = round(self._stream.samplerate)
         self.channels, self.latency = channels, float(self._stream.latency)
-        self.period: int = self._stream.blocksize or round(self.latency * self.rate / 2)
 
     @property
     def is_active(self) -> bool:
@@ -95,9 +96,16 @@ class PortAudioPlayer(_Stream):
         self, device: Device, channels: int, samplerate: int, margin: float, capacity: float
     ) -> None:
         super().__init__(device, "output", channels, samplerate, margin)
-        self._ring = new_ring(channels, capacity * self.rate + 2 * self.period)
+        self._ring = new_ring(channels, capacity * self.rate + 2 * _MAX_JACK_PERIOD)
         self._action: Any = None
-        self._earlier_underflows = 0
+        self._earlier_underflows, self._period = 0, self._stream.blocksize
+
+    @property
+    def period(self) -> int:
+        """JACK's shows only once something has been played."""
+        if self._action is not None:
+            self._period = max(self._period, self._action.stats.max_blocksize)
+        return int(self._period)
 
     @property
     def is_playing(self) -> bool:
@@ -115,7 +123,7 @@ class PortAudioPlayer(_Stream):
         self._ring.write(block)
 
     def start(self, block: Audio) -> None:
-        self._earlier_underflows = self.underflows
+        self._earlier_underflows, self._period = self.underflows, self.period
         self._ring.flush()
         self._ring.write(block)
         self._action = self._stream.play_ringbuffer(self._ring)
