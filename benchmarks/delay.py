@@ -38,7 +38,17 @@ def running(command: list[str], environment: Mapping[str, str]) -> Iterator[None
 def live(device: str, environment: Mapping[str, str], args: argparse.Namespace) -> Iterator[None]:
     """The block is the last seconds of the run, so that the delay shown is that of the clicks."""
     frozen = ["--set", "room.freeze=true"] * (args.preset == "room" and not args.learn)
-    command = [*RTBSS, "live", "--device", device, "--output-device", device, "--preset", args.preset, *frozen]
+    command = [
+        *RTBSS,
+        "live",
+        "--device",
+        device,
+        "--output-device",
+        device,
+        "--preset",
+        args.preset,
+        *frozen,
+    ]
     with subprocess.Popen([*command, *args.flags], env=environment, stderr=subprocess.PIPE, text=True) as run:
         assert run.stderr is not None
         try:
@@ -70,7 +80,9 @@ def on_jack(args: argparse.Namespace) -> None:
             sent, heard = (_onsets(signal) for signal in soundfile.read(path)[0].T)
             heard = heard[heard > sent[0]]
             delays = 1000 * (heard - sent[np.searchsorted(sent, heard) - 1]) / RATE
-            print(f"measured: {np.median(delays):.1f} ms (at most {delays.max():.1f}), from {len(heard)} clicks")
+            print(
+                f"measured: {np.median(delays):.1f} ms (at most {delays.max():.1f}), from {len(heard)} clicks"
+            )
 
 
 def _onsets(signal: np.ndarray) -> np.ndarray:

@@ -1,6 +1,5 @@
 """Runs the jobs of `rtbss separate`, and shows how far they are."""
 
-import signal
 import sys
 from collections.abc import Sequence
 from contextlib import closing
@@ -16,12 +15,13 @@ from rtbss.host.config.options import RunOptions
 from rtbss.host.offline.batches import Workers, check_batch, run_jobs
 from rtbss.host.offline.executors import cluster_workers, local_workers, usable_cores
 from rtbss.host.offline.jobs import Job, run_job
+from rtbss.host.signals import interrupt_on_request
 
 _MAX_ON_CLUSTER = 1024
 
 
 def run_one(job: Job) -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it finishes the files too
+    interrupt_on_request()  # so that it finishes the files too
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(),
@@ -58,7 +58,7 @@ def run_batch(
     at_once: int | None,
     scheduler: str | None,
 ) -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupt_on_request()
     jobs = [
         Job((file,), output / name, options, live)
         for file, name in zip(files, subfolders(files), strict=True)

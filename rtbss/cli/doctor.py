@@ -36,8 +36,9 @@ def doctor(
         raise UsageError(f"--duration must be from 0.1 to 60 seconds, not {duration:g}.")
     from rtbss.host.config.presets import load_preset, preset_names
     from rtbss.host.diagnostics import system as checkup
+    from rtbss.host.diagnostics.desktop import check_desktop
 
-    count, findings = options.parse_sources(sources or "2"), []
+    count, findings = options.parse_sources(sources) if sources else None, []
     for preset in presets or ():
         load_preset(preset)
 
@@ -48,6 +49,8 @@ def doctor(
 
     report(checkup.check_portaudio())
     report(checkup.check_qt())
+    for finding in check_desktop():
+        report(finding)
     choice = None
     if findings[0].ok:
         choice, finding = _find_input(device, rate, channels, array)
@@ -81,11 +84,12 @@ def _find_input(
         return None, Finding("Device", False, str(error))
     source = choice.input
     text = f"{source.name}, with {source.channels} channel(s) at {source.samplerate} Hz."
-    return choice, Finding("Device", True, " ".join([text, *map(str, choice.events)]))
+    is_sound = not any(event.is_warning for event in choice.events)
+    return choice, Finding("Device", is_sound, " ".join([text, *map(str, choice.events)]))
 
 
 def _try_presets(
-    presets: list[str], choice: "PickedInput | None", sources: int | str, seconds: float
+    presets: list[str], choice: "PickedInput | None", sources: int | str | None, seconds: float
 ) -> Iterator["Finding"]:
     from rtbss.host.diagnostics.findings import Finding
     from rtbss.host.diagnostics.realtime import try_preset
@@ -94,7 +98,8 @@ def _try_presets(
     rate, channels = (
         (choice.input.samplerate, len(choice.channels)) if choice else (_USUAL_RATE, _USUAL_CHANNELS)
     )
-    say(f"Trying presets on {sources} source(s) in {channels} channel(s) at {rate} Hz. They may compile.")
+    asked = "" if sources is None else f"{sources} source(s) in "
+    say(f"Trying presets on {asked}{channels} channel(s) at {rate} Hz. They may compile.")
     sound = trial_sound(seconds, rate, channels)
     for preset in presets:
         trial = try_preset(preset, sound, rate, sources)

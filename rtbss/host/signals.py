@@ -8,7 +8,15 @@ from contextlib import contextmanager
 from types import FrameType
 
 _INSISTING_SECONDS = 2  # sooner than this, a second signal is an echo of the first
-ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")  # the last is Ctrl-Break on Windows
+ENDING_SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
+
+
+def interrupt_on_request() -> None:
+    """Make SIGTERM and Ctrl-Break act as Ctrl-C does."""
+    for name in ("SIGTERM", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.default_int_handler)
 
 
 @contextmanager

@@ -2,10 +2,14 @@
 
 import errno
 import os
+import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
+
+_HELD_SECONDS, _RETRY_SECONDS = 0.2, 0.02
 
 
 @contextmanager
@@ -17,9 +21,36 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             sync(file.fileno())  # or a power cut could leave it empty
-        draft.replace(path)
+        _put_in_place(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _put_in_place(draft: Path, path: Path) -> None:
+    """Windows replaces no file that another program has open, though it mostly lets it be written."""
+    if sys.platform == "win32":
+        deadline = time.monotonic() + _HELD_SECONDS
+        while time.monotonic() < deadline:
+            with suppress(PermissionError):
+                draft.replace(path)
+                return
+            time.sleep(_RETRY_SECONDS)
+        with path.open("r+b") as file:
+            file.write(draft.read_bytes())
+            file.truncate()
+            sync(file.fileno())
+    else:
+        draft.replace(path)
+
+
+@contextmanager
+def unless_held() -> Iterator[None]:
+    """Gives up, with no error, on a file that a program on Windows has locked."""
+    try:
+        yield
+    except PermissionError:
+        if sys.platform != "win32":
+            raise
 
 
 def sync(descriptor: int) -> None:

@@ -92,3 +92,16 @@ def test_a_preset_runs_live_only_if_it_keeps_up(monkeypatch):
     assert try_preset("thru", sound, RATE, "auto").runs_live is None
     monkeypatch.setattr(Thru, "process", lambda self, block: time.sleep(4 * len(block) / RATE) or block)
     assert try_preset("thru", sound, RATE, 2).runs_live is False
+
+
+def test_it_names_the_server_an_array_short_of_channels_and_a_muted_input(virtual_audio, cli):
+    virtual_audio()
+    pactl("load-module", "module-null-source", "source_name=ReSpeaker_4_Mic_Array channels=3")
+    pactl("set-source-mute", "array.monitor", "1")
+    result = cli("doctor", "--preset", "thru", "--duration", 0.1, "--json")
+    found = {finding["subject"]: finding for finding in json.loads(result.stdout)}
+    assert found["Sound server"]["text"].startswith("PulseAudio")
+    assert "3 of its 6 channels" in found["Array"]["text"]
+    assert "Pro Audio" in found["Array"]["text"]
+    assert (found["Device"]["ok"], result.returncode) == (False, 1)
+    assert "is muted" in found["Device"]["text"]

@@ -107,19 +107,22 @@ def _from_device(name: str | None, options: RunOptions) -> PickedInput:
                 f"{device.name!r} does not say how many channels it has. To use more than 2, {remedy}."
             )
     if count < (array.channels or 0):
-        array = replace(array, advice=_advice_on_missing_channels(device, array))
+        array = replace(array, advice=advice_on_missing_channels(device, array))
         if options.channels is None:
             raise array.too_few(count, repr(device.name), options.caller)
         notes.append(f"It has {count} channel(s) and the profile is for {array.channels}. {array.advice}")
         array = NO_ARRAY
+    notes += filter(None, [array.caution])
     picked, positions = pick_channels(replace(options, array=array), count, repr(device.name))
     events = tuple(Event("info", note) for note in notes)
+    if device.endpoint is not None and device.endpoint.is_muted:
+        events += (Event("input", f"{device.name!r} is muted. Unmute it in the sound settings."),)
     return PickedInput(
         DeviceInput(device, count, rate, patience=options.reconnect), picked, positions, events
     )
 
 
-def _advice_on_missing_channels(device: Device, array: Array) -> str:
+def advice_on_missing_channels(device: Device, array: Array) -> str:
     """The system hides channels more often than firmware does, and no firmware gives three to five."""
     if device.endpoint is not None:
         advice = (

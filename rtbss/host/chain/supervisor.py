@@ -111,13 +111,13 @@ class Supervisor:
         name, seconds, began = (
             instance.step.id,
             len(block) / instance.plugin.setup.samplerate,
-            time.monotonic(),
+            time.perf_counter(),
         )
         has_passed = state.is_on_trial and state.clock >= state.trial_ends
         state.clock += seconds
         if (wet := self._attempt(instance, lambda: instance.process(block))) is None:
             return None
-        late = (time.monotonic() - began - seconds) * self._is_timed
+        late = (time.perf_counter() - began - seconds) * self._is_timed
         state.overrun = max(state.overrun + min(late, _LONGEST_COUNTED), 0)
         if state.overrun > (_MAX_TRIAL_OVERRUN_SECONDS if state.is_on_trial else _MAX_OVERRUN_SECONDS):
             self._fail(instance, f"Plugin {name!r} is slower than real time. Try a lower rate.")

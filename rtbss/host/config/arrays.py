@@ -28,6 +28,7 @@ _KINDS = {
     "channels": int,
     "microphones": str,
     "advice": str,
+    "caution": str,
     "positions": list,
 }
 
@@ -48,6 +49,8 @@ class Array:
     """For an input that has too few channels."""
     path: Path | None = field(default=None, compare=False)
     """Of the user's own."""
+    caution: str = ""
+    """Said whenever a device is opened with this profile."""
 
     def pick(
         self, wanted: Sequence[int] | None, count: int, owner: str, caller: Caller = "command"
@@ -141,6 +144,7 @@ def _parse(table: dict[str, Any], path: Path) -> Array:
         microphones,
         positions,
         table.get("advice", ""),
+        caution=table.get("caution", ""),
     )
 
 

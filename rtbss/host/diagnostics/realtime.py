@@ -21,7 +21,7 @@ class Trial:
     reason: str = ""
 
 
-def try_preset(preset: str, sound: Audio, samplerate: int, sources: int | str) -> Trial:
+def try_preset(preset: str, sound: Audio, samplerate: int, sources: int | str | None) -> Trial:
     """Takes as long as `sound`, (frames, channels), lasts."""
     source = PrefetchedInput("the trial", samplerate, sound.shape[1], [sound], paced=True)
     picked = PickedInput(source, list(range(source.channels)))

@@ -64,14 +64,14 @@ class Loop:
         self._cause = self._outage = ""
         self._is_stopping = False
         self._realtime_factor = self._load = 0.0
-        self._clocks = time.monotonic(), time.process_time()
+        self._clocks = time.perf_counter(), time.process_time()
         self.snapshot = self._snapshot(self._backlog, {})
 
     def run(self) -> None:
         """Until the input ends or `stop` is called. After a hang, a new thread calls it again."""
         try:
             while self._step():
-                if time.monotonic() - self._clocks[0] >= _PUBLISH_SECONDS:
+                if time.perf_counter() - self._clocks[0] >= _PUBLISH_SECONDS:
                     self._publish()
         except Error as error:
             self.error = error
@@ -147,11 +147,11 @@ class Loop:
         raw, self._backlog = self._backlog[:longest], self._backlog[longest:]
         self._events.frame, self._frames, self._cause = self._frames, self._frames + len(raw), ""
         self._inputs.append(raw)
-        block, began, seconds = raw[:, self._picked], time.monotonic(), len(raw) / rate
+        block, began, seconds = raw[:, self._picked], time.perf_counter(), len(raw) / rate
         self._outputs.append(outputs := self.switch.process(block))
         self._count_found(outputs)
         self.sinks.play(block, outputs, self._found)
-        spent = min(time.monotonic() - began, 2 * seconds + 0.05)
+        spent = min(time.perf_counter() - began, 2 * seconds + 0.05)
         self._realtime_factor += spent - self._realtime_factor * seconds
 
     def _count_found(self, outputs: Audio) -> None:
@@ -206,7 +206,7 @@ class Loop:
             self._events.post("device-lost", self._outage)
         elif before and not self._outage:
             self._events.post("recovered", f"{self._input.name!r} delivers sound again.")
-        (then, spent), self._clocks = self._clocks, (time.monotonic(), time.process_time())
+        (then, spent), self._clocks = self._clocks, (time.perf_counter(), time.process_time())
         elapsed = self._clocks[0] - then
         self._load += (self._clocks[1] - spent - self._load * elapsed) / (2 + elapsed)
         self.snapshot, self._inputs, self._outputs = self._snapshot(inputs, readings), [], []

@@ -4,12 +4,15 @@ import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 
 from rtbss.errors import Fault, UsageError
+
+_MAX_WINDOWS_WORKERS = 61  # Python refuses more there
 
 
 def usable_cores() -> int:
@@ -18,6 +21,8 @@ def usable_cores() -> int:
 
 @contextmanager
 def local_workers(count: int) -> Iterator[Executor]:
+    if sys.platform == "win32":
+        count = min(count, _MAX_WINDOWS_WORKERS)
     others = set(multiprocessing.active_children())
     # Not forked: this process has threads, whose locks a fork would copy.
     with ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _tie_to_parent) as pool:
@@ -32,6 +37,8 @@ def local_workers(count: int) -> Iterator[Executor]:
 def _tie_to_parent() -> None:
     """[worker] Leave Ctrl-C to the parent, and never outlive it: a rerun would meet its writes."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if sys.platform == "win32":
+        signal.signal(signal.SIGBREAK, signal.SIG_IGN)
 
     def follow() -> None:
         parent = multiprocessing.parent_process()

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rtbss.errors import UsageError
+from rtbss.host.config.arrays import Array
 from rtbss.host.config.presets import Preset, as_toml, load_preset, preset_names
 from rtbss.host.offline.jobs import Job
 from rtbss.io.record.session import recorded_files
@@ -58,11 +59,17 @@ def origin_of(job: Job) -> dict[str, Any] | None:
         "raw": raw
         and {key: getattr(raw, key) for key in ("sample_type", "channels", "samplerate", "spare_byte")},
         "encoding": options.encoding,
-        "array": options.array and options.array.as_table(),
+        "array": options.array and _array_table(options.array),
         "live": job.live,
     }
     digest = hashlib.sha256(json.dumps(shaping, sort_keys=True).encode()).hexdigest()
     return {"input_sha256": inputs, "settings_sha256": digest}
+
+
+def _array_table(array: Array) -> dict[str, Any]:
+    """These two had no positions in the first fingerprints, and positions shape no sound."""
+    gained_positions = array.path is None and array.name in ("playstation-eye", "respeaker-xvf3800")
+    return array.as_table() | ({"positions": None} if gained_positions else {})
 
 
 def _preset_text(given: str | os.PathLike[str] | Preset) -> str:

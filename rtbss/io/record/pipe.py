@@ -1,5 +1,6 @@
 """Standard input and output as streams of sound."""
 
+import errno
 import os
 import sys
 from collections.abc import Iterator
@@ -88,7 +89,7 @@ class PipeOutput:
         try:
             while rest:
                 rest = rest[os.write(self._descriptor, rest) :]
-        except BrokenPipeError as error:
-            raise PipeClosed("The program that read the output has ended.") from error
         except OSError as error:
+            if isinstance(error, BrokenPipeError) or (sys.platform, error.errno) == ("win32", errno.EINVAL):
+                raise PipeClosed("The program that read the output has ended.") from error
             raise Fault(f"Cannot write to standard output: {error.strerror}. Check where it goes.") from error

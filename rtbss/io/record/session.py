@@ -15,7 +15,7 @@ import numpy as np
 
 from rtbss.errors import Fault, UsageError
 from rtbss.events import Event
-from rtbss.io.atomic import replacing, sync_folder
+from rtbss.io.atomic import replacing, sync_folder, unless_held
 from rtbss.io.blocks import Block
 from rtbss.io.record import labels
 from rtbss.io.record.flac import write_flac
@@ -169,7 +169,9 @@ class Session:
             self.frames += block.frames
             if time.monotonic() - self._described > 0.5:
                 self._labels.rename()
-                self._describe(complete=False)  # also notices a folder that has gone
+                self._described = time.monotonic()
+                with unless_held():  # the next time will do
+                    self._describe(complete=False)  # also notices a folder that has gone
             if time.monotonic() - self._synced > SYNC_SECONDS:
                 self._sync()
 
@@ -202,7 +204,8 @@ class Session:
         if flac := write_flac(wav := file.path):
             file.path = flac
             self._describe(complete=False)
-            wav.unlink()
+            with unless_held():
+                wav.unlink()
 
     def _files(self) -> list[WavWriter]:
         return self._sources if self._input is None else [self._input, *self._sources]

@@ -120,3 +120,15 @@ def test_a_wrong_name_gets_the_cure(cli, name, words):
     result = cli("plugins", "show", name)
     assert result.returncode == 2
     assert words in result.stderr
+
+
+def test_a_default_that_follows_the_rate_is_worked_out_for_the_real_one():
+    name = "lowpass_iir_1891"
+    shown = load_plugin(f"ladspa:{name}").parameters[0].default
+    out = rtbss.separate(NOISE, RATE, alone(name))
+    scaled, as_shown = (
+        rtbss.separate(NOISE, RATE, alone(name, cutoff_frequency=f"{cutoff}"))
+        for cutoff in (shown * RATE / 48_000, shown)
+    )
+    np.testing.assert_allclose(out, scaled, atol=1e-4)
+    assert np.abs(out - as_shown).max() > 0.01

@@ -2,7 +2,9 @@
 
 import json
 import shutil
-from concurrent.futures import ThreadPoolExecutor
+import subprocess
+import sys
+from contextlib import closing
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -33,9 +35,7 @@ def by_pedalboard(name, signal, width=1, **values):
     import pedalboard
 
     effect = pedalboard.load_plugin(str(FOLDER / f"{name}.vst3"), values)
-    out = effect.process(np.tile(signal, (width, 1)), RATE, 64)[0]
-    vars(effect).clear()  # or it would stay loaded, and tie all loading to this thread
-    return out
+    return effect.process(np.tile(signal, (width, 1)), RATE, 64)[0]
 
 
 def preset(folder):
@@ -58,20 +58,33 @@ def test_a_stereo_effects_latency_is_taken_out(tmp_path):
     assert np.corrcoef(out[:, 1], SOUND[:, 1])[0, 1] > 0.99
 
 
-def test_it_loads_in_any_thread_and_its_controls_are_live():
+def test_its_controls_are_live():
     kind = load_plugin("vst3:ZamComp")
     defaults = {parameter.name: parameter.default for parameter in kind.parameters}
-    with ThreadPoolExecutor(1) as pool:
-        first = pool.submit(kind, Setup(RATE, 1, 1), defaults).result()
-    second = kind(Setup(RATE, 1, 1), defaults)
-    second.params = defaults | {"makeup_db": 6.0}
-    quiet, loud = (plugin.process(SOUND[:64, 1:]) for plugin in (first, second))
-    first.close()
-    second.close()
-    np.testing.assert_allclose(loud, quiet * 10 ** (6 / 20), rtol=1e-3)
+    with closing(kind(Setup(RATE, 1, 1), defaults)) as plugin:
+        quiet = plugin.process(SOUND[:64, 1:])
+        plugin.params = defaults | {"makeup_db": 6.0}
+        np.testing.assert_allclose(plugin.process(SOUND[:64, 1:]), quiet * 10 ** (6 / 20), rtol=1e-3)
 
 
-def test_it_is_listed_and_announced_and_shows_its_controls_but_not_its_meters(cli, tmp_path, caplog, monkeypatch):
+def test_a_program_that_starts_in_another_thread_as_the_window_does_can_load_it_in_any():
+    program = """if True:
+        from concurrent.futures import ThreadPoolExecutor
+        from rtbss.host.loader.registry import load_plugin
+        from rtbss.plugin import Setup
+        kind = load_plugin("vst3:ZamGate")
+        make = lambda: kind(Setup(16000, 1, 1), {})
+        first, second = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+        for plugin in [first.submit(make).result(), make(), second.submit(make).result()]:
+            plugin.close()
+    """
+    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+
+
+def test_it_is_listed_and_announced_and_shows_its_controls_but_not_its_meters(
+    cli, tmp_path, caplog, monkeypatch
+):
     monkeypatch.setattr(registry, "plugin_names", list)  # compiling the separators takes long
     assert "vst3:ZamComp," in cli("plugins").stdout
     bundle = shutil.copytree(FOLDER / "ZamComp.vst3", tmp_path / "ZamComp.vst3")

@@ -167,7 +167,7 @@ def test_each_source_is_played_on_its_own_channel_also_after_the_output_was_away
                 desktop.unplug("cable")
                 wait_until(lambda: "monitor-failed" in [event.kind for event in engine.events.take()])
                 desktop.add_sink("cable", SURROUND)
-        with pytest.raises(UsageError, match="2 channel.*4 sources"):
+        with pytest.raises(UsageError, match=r"2 channel.*4 sources"):
             engine.play_sources("feed0")
 
 

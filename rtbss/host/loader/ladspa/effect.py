@@ -57,9 +57,13 @@ class _Ladspa(Plugin):
 
     def _set_controls(self, params: Mapping[str, Any]) -> None:
         self._applied = params
+        defaults = {parameter.name: parameter.default for parameter in self.parameters}
         for port in self._ports:
             if port.is_input and not port.is_audio:
                 value = np.clip(float(params[port.name]), -_LARGEST, _LARGEST)
+                # By identity, so that the same number from the user stays as it was given.
+                if port.follows_rate and params[port.name] is defaults[port.name]:
+                    value = port.default_at(self.setup.samplerate)
                 if not isinstance(params[port.name], bool):
                     value = np.clip(value, *port.bounds(self.setup.samplerate))
                 self._buffers[:, port.index, 0] = value

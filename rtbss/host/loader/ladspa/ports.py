@@ -54,6 +54,13 @@ class Port:
             live=True,
         )
 
+    def default_at(self, samplerate: int) -> float:
+        return self._default(*self.bounds(samplerate))
+
+    @property
+    def follows_rate(self) -> bool:
+        return bool(self.flags & _OF_RATE) and not self.flags & (_TOGGLED | _INTEGER)
+
     def _default(self, low: float, high: float) -> float:
         kind = self.flags & _DEFAULT_MASK
         share = _DEFAULT_SHARES.get(kind)

@@ -69,14 +69,22 @@ def _loading_thread() -> ThreadPoolExecutor:
 
 
 def _on_message_thread(action: Callable[[], None]) -> None:
-    """While any effect is loaded, JUCE lets only the thread that loaded the first one load another."""
+    """JUCE lets only the thread that loaded a process's first effect load another."""
     if threading.current_thread() is threading.main_thread():
         try:
             return action()
         except RuntimeError as error:
             if "main thread" not in str(error):
                 raise
-    return _loading_thread().submit(action).result()
+    try:
+        return _loading_thread().submit(action).result()
+    except RuntimeError as error:
+        if "main thread" not in str(error):
+            raise
+        raise UsageError(
+            "This program loaded its first VST3 effect in another thread, and no other can load one now. "
+            "Make every Stream that has such an effect in the main thread, or none of them."
+        ) from error
 
 
 class _Vst3(Plugin):
@@ -140,8 +148,8 @@ class _Vst3(Plugin):
         if all(effect.reported_latency_samples == self.latency for effect in self._effects):
             return {}
         return {
-            "latency-changed": f"{type(self).__name__} has changed its latency, so the outputs no longer line "
-            "up with the input. Start again with these settings."
+            "latency-changed": f"{type(self).__name__} has changed its latency, so the outputs no longer "
+            "line up with the input. Start again with these settings."
         }
 
     def close(self) -> None:
