@@ -102,7 +102,8 @@ def main() -> None:
     parser.add_argument("--preset", default="room")
     parser.add_argument("--seconds", type=int, default=60)
     parser.add_argument("--learn", action="store_true", help="let room learn, which may cancel the clicks")
-    args, args.flags = parser.parse_known_args()
+    args, flags = parser.parse_known_args()
+    args.flags = flags
     (on_jack if args.server == "jack" else on_pulse)(args)
 
 

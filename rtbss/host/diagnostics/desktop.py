@@ -8,7 +8,6 @@ from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
-import rtbss
 from rtbss.errors import Error
 from rtbss.host.builder.inputs import advice_on_missing_channels
 from rtbss.host.config.arrays import recognise
@@ -60,7 +59,7 @@ def _check_devices() -> Iterator[Finding]:
 def _check_cache() -> Iterator[Finding]:
     """Numba tries the folder that is named, the installation, and the user's cache."""
     home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~"))  # noqa: PTH111 (never raises)
-    folders = [os.environ.get("NUMBA_CACHE_DIR"), Path(rtbss.__file__).parent, home]
+    folders = [os.environ.get("NUMBA_CACHE_DIR"), Path(__file__).parent, home]
     if not any(_is_writable(Path(folder)) for folder in folders if folder):
         yield Finding(
             "Compiled code",
