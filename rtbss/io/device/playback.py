@@ -20,7 +20,7 @@ from rtbss.io.device.server_streams import ServerPlayer
 
 Report = Callable[[Kind, str], object]
 
-_MARGIN_SECONDS = {JACK: 0.006, MME: 0.09}
+_MARGIN_SECONDS = {JACK: 0.008, MME: 0.09}
 _SERVER_MARGIN_SECONDS, _USUAL_MARGIN_SECONDS = 0.01, 0.02
 _MARGIN_GROWTH, _MAX_GROWN_SECONDS = 1.5, 0.04
 _MAX_SECONDS = 0.1  # beyond the margin; more than this at once is a backlog, and only its end is played
