@@ -21,16 +21,17 @@ _NOTICE = (
 _FLAGS = """\
 # All flags
 
-This page lists every command and flag, in the words of `rtbss COMMAND --help`. [Commands](commands.md) explains how
-they work together. A flag of `rtbss` itself goes before the command, as in `rtbss --traceback live`."""
+This page lists every command and flag, in the words of `rtbss COMMAND --help`.
+[Commands](commands.md) explains how they work together. A flag of `rtbss` itself goes before the command,
+as in `rtbss --traceback live`."""
 _PARAMETERS = """\
 # All parameters
 
 This page lists the parameters of every built-in plugin, in the words of `rtbss plugins`. Set one with
 `--set room.memory=30`, with `params={"room.memory": 30}` in Python, or in a [preset](presets.md).
 
-A parameter that is marked live can also change while sound runs, in the window or through `Stream.set`. A button is an
-action that is triggered in the same two ways."""
+A parameter that is marked live can also change while sound runs, in the window or through `Stream.set`.
+A button is an action that is triggered in the same two ways."""
 
 
 def pages() -> dict[str, str]:
