@@ -4,27 +4,30 @@ Distances between directions are given in radians: the root mean square differen
 the array's radius.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rtbss.dsp.compiled import kernel
 from rtbss.plugins.conversation.bearings import Bearing
+from rtbss.plugins.conversation.cells import Delays
 
-Delays = NDArray[np.float64]
 
 LONG_AGO = -10.0  # s
-_VAGUEST = 0.3
+_VAGUEST = 0.6
 _WEAKEST, _CLEAR = 0.7, 3.0  # the support at which a bearing begins to count, and counts in full
 _CLEAR_PER_RADIAN = 30
-_ECHO_ANGLE, _ECHO_WEIGHT = 0.45, 0.1
+_ECHO_ANGLE, _ECHO_WEIGHT, _STRONGEST_ECHO = 0.45, 0.1, 7
 _NARROWEST_GATE, _WIDEST_GATE = 0.1, 0.28
 _SWAYS, _SWAY_MEMORY = 5.0, 100
 _DOUBT, _INWARD = 1.5, 1.0
 _CANDIDATE_GATE = 0.14
 _LEAST_ERROR = 0.03
 _WALKING, _SETTLED, _LONGEST_WALK = 0.2, 25, 8.0
+_STRIDES = 3.0
 _STILL_SPEED = 0.04  # radians a second
 _SPEED_SECONDS, _SPEED_MEMORY = 1.0, 8.0
 _FURTHEST_WALK = 1.5
@@ -60,6 +63,12 @@ class Seat:
     origin: "Seat | None" = None
     """Where and when it was opened."""
     has_walked: bool = False
+    extent: float = 0.0
+    """The furthest that it has been from there, in radians."""
+
+    def walk(self, seconds: float) -> float:
+        """How far its talker may have gone in that time. A sway or a lean is no walk."""
+        return min(self.speed * seconds, _STRIDES * self.extent) if self.speed > _WALKING / 2 else 0
 
     @property
     def is_voice(self) -> bool:
@@ -79,20 +88,21 @@ class Seat:
         return min(max(_SWAYS * self.sway, _NARROWEST_GATE), _WIDEST_GATE)
 
 
+@kernel("f8(f8[:], f8[:], b1[:], f8)")
+def _distance(a: Delays, b: Delays, both: NDArray[np.bool_], slack: float) -> float:
+    first, second = a[both], b[both]
+    if len(first) < 2:
+        return 1e9
+    inward = abs(first.std() - second.std())
+    return max((first - second).var() - inward**2 + max(inward - slack, 0) ** 2, 0) ** 0.5
+
+
 def _apart(a: Seat | Bearing, b: Seat | Bearing, slack: float = 0) -> float:
     """In ms, over the microphones that hear both.
 
     Reverberation shrinks all delays alike, so up to `slack` ms of such a difference is forgiven.
     """
-    both = a.heard & b.heard
-    first, second = a.delays[both], b.delays[both]
-    count = len(first)
-    if count < 2:
-        return np.inf
-    first, second = first - first.sum() / count, second - second.sum() / count
-    squared = float((first - second) @ (first - second)) / count
-    inward = abs(float(first @ first) ** 0.5 - float(second @ second) ** 0.5) / count**0.5
-    return max(squared - inward**2 + max(inward - slack, 0) ** 2, 0) ** 0.5
+    return float(_distance(a.delays, b.delays, a.heard & b.heard, slack))
 
 
 class Seating:
@@ -109,8 +119,13 @@ class Seating:
         self._noted = 0.0
         self._candidates: list[Seat] = []
 
-    def hear(self, bearing: Bearing | None, voicing: float, seconds: float, radius: float) -> int | None:
-        """Take the bearing of the next block, which lasts `seconds`. Returns its seat, if it has one."""
+    def hear(
+        self, bearing: Bearing | None, voicing: Callable[[], float], seconds: float, radius: float
+    ) -> int | None:
+        """Take the bearing of the next block, which lasts `seconds`. Returns its seat, if it has one.
+
+        `voicing` says, from 0 to 1, whether a voice comes from there. Only a stranger is asked.
+        """
         self.now += seconds
         self.stranger = None
         if bearing is None or bearing.support <= _WEAKEST:
@@ -128,7 +143,7 @@ class Seating:
         is_echo = self._is_echo(bearing)
         weight *= _ECHO_WEIGHT if is_echo else 1
         candidate = self._note_candidate(bearing, weight)
-        candidate.voicing += weight**0.5 * voicing * bearing.leads_low_band
+        candidate.voicing += weight**0.5 * voicing()
         if self._is_blend(candidate):
             return None
         index = self._settle(candidate)
@@ -142,16 +157,19 @@ class Seating:
         for seat in self.seats:
             if seat.origin and seat.has_walked:
                 seat.delays = seat.origin.delays
-            seat.last_heard, seat.marks, seat.has_walked = LONG_AGO, [], True
+            seat.last_heard, seat.marks, seat.origin = LONG_AGO, [], None
+
+    def is_anyone_speaking(self) -> bool:
+        return any(self.now - seat.last_heard < _RECENT / 2 for seat in self.seats)
 
     def nearest(self, place: Seat | Bearing) -> int:
         return int(np.argmin([_apart(seat, place) for seat in self.seats]))
 
-    def known(self) -> Delays:
-        """The directions that a bearing may well have, as (directions, microphones)."""
+    def known(self) -> list[Delays]:
+        """The directions that a bearing may well have."""
         strongest = sorted(self._candidates, key=lambda candidate: -candidate.evidence)[:3]
         recent = sorted(self.seats, key=lambda seat: -seat.last_heard)[:4]
-        return np.array([seat.delays for seat in recent + strongest])
+        return [seat.delays for seat in recent + strongest]
 
     def _nearest(self, seats: list[Seat], bearing: Bearing, widest: float) -> int | None:
         doubt = _DOUBT * bearing.variance**0.5
@@ -166,15 +184,19 @@ class Seating:
     def _follow(self, seat: Seat, bearing: Bearing, weight: float) -> None:
         """A Kalman filter for a random walk, whose steps are as long as the talker's have lately been."""
         elapsed = min(self.now - seat.last_heard, 2)
-        seat.variance += elapsed * 0.25 * (max(seat.speed, _STILL_SPEED) * self._radius) ** 2
+        seat.variance += (
+            elapsed * 0.25 * (max(seat.speed, min(_STILL_SPEED, 1.5 * seat.sway)) * self._radius) ** 2
+        )
         error = (bearing.variance + (_LEAST_ERROR * self._radius) ** 2) / weight
         gain = seat.variance / (seat.variance + error)
         both = seat.heard & bearing.heard
         steps = bearing.delays - seat.delays
         steps -= steps[both].mean()
         if seat.evidence:
-            share = weight**2 / min(seat.evidence + 1, _SWAY_MEMORY)
-            seat.sway += share * (float(steps[both].std()) / self._radius - seat.sway)
+            share = (
+                weight**2 * min(seat.doubt**2 / bearing.variance, 1) / min(seat.evidence + 1, _SWAY_MEMORY)
+            )
+            seat.sway += share * (min(float(steps[both].std()) / self._radius, 3 * seat.sway) - seat.sway)
         seat.delays = seat.delays + steps * np.where(both, gain, bearing.heard)
         seat.heard = seat.heard | bearing.heard
         seat.variance *= 1 - gain
@@ -194,6 +216,7 @@ class Seating:
             moved = _apart(mark, seat, _INWARD * (seat.doubt + mark.doubt)) / self._radius - _LEAST_ERROR
             speed = 2 * moved / max(self.now - mark.last_heard, _SPEED_SECONDS / 2)
             seat.speed = min(max(seat.speed, speed), 1)
+            seat.extent = max(seat.extent, _apart(seat.origin or mark, seat) / self._radius)
         seat.marks.append(Seat(seat.delays, seat.heard, seat.variance, self.now, doubt=seat.doubt))
 
     def _note_candidate(self, bearing: Bearing, weight: float) -> Seat:
@@ -210,7 +233,7 @@ class Seating:
             self._candidates[_CANDIDATES - 1 :], index = [unknown], -1
         candidate = self._candidates[index]
         self._follow(candidate, bearing, weight)
-        candidate.rivalry += weight * any(self.now - seat.last_heard < _RECENT / 2 for seat in self.seats)
+        candidate.rivalry += weight * self.is_anyone_speaking()
         return candidate
 
     def _settle(self, candidate: Seat) -> int | None:
@@ -242,7 +265,7 @@ class Seating:
         best, found = 1.0, None
         for index, seat in enumerate(self.seats):
             away = self.now - seat.last_heard
-            reach = min(seat.gate + seat.speed * (away + 0.2), _FURTHEST_WALK)
+            reach = min(seat.gate + seat.walk(away + 0.2), _FURTHEST_WALK)
             share = (
                 _apart(seat, candidate, 2 * _INWARD * (seat.doubt + candidate.doubt)) / self._radius / reach
             )
@@ -261,7 +284,7 @@ class Seating:
 
     def _is_echo(self, bearing: Bearing) -> bool:
         """Whether it is close to someone who is speaking and keeps still, as their image in a table is."""
-        return any(
+        return bearing.support < _STRONGEST_ECHO and any(
             self.now - seat.last_heard < 2 * _RECENT
             and seat.speed < _WALKING
             and _apart(seat, bearing) < _ECHO_ANGLE * self._radius
@@ -269,21 +292,28 @@ class Seating:
         )
 
     def _join_if_walked(self, index: int) -> int:
-        """A new seat that turns out to move may be someone who walked there between two sentences."""
+        """A seat that turns out to move may be someone's who walked there between two sentences."""
         seat = self.seats[index]
-        if seat.origin is None or seat.has_walked or seat.speed < _WALKING:
+        if seat.speed < _WALKING:
             return index
-        origin, seat.has_walked = seat.origin, True
-        for earlier, other in enumerate(self.seats[:index]):
-            away = origin.last_heard - other.last_heard
-            reach = min(_WIDEST_GATE + 1.5 * max(seat.speed, other.speed) * away, _FURTHEST_WALK)
-            could_move = other.speed > _WALKING / 2 or other.evidence < _SETTLED
-            if 0 < away < _LONGEST_WALK and could_move and _apart(other, origin) < reach * self._radius:
-                self.seats[earlier] = replace(
-                    seat, evidence=seat.evidence + other.evidence, origin=other.origin
-                )
-                self.seats[index] = replace(
-                    seat, heard=np.zeros_like(seat.heard), last_heard=LONG_AGO, speed=0
-                )
-                return earlier
+        is_news, seat.has_walked = not seat.has_walked, True
+        for place, other in enumerate(self.seats):
+            has_met = (
+                other.speed > _WALKING
+                and self.now - other.last_heard > 2 * _RECENT
+                and _apart(other, seat) < _WIDEST_GATE * self._radius
+            )
+            if has_met or (is_news and place < index and self._could_have_walked(other, seat)):
+                kept, freed = sorted((place, index))
+                evidence, origin = seat.evidence + other.evidence, self.seats[kept].origin
+                self.seats[kept] = replace(seat, evidence=evidence, origin=origin, extent=_FURTHEST_WALK)
+                self.seats[freed] = Seat(seat.delays, np.zeros_like(seat.heard), 0.0, LONG_AGO)
+                return kept
         return index
+
+    def _could_have_walked(self, earlier: Seat, later: Seat) -> bool:
+        if later.origin is None or (earlier.speed < _WALKING / 2 and earlier.evidence > _SETTLED):
+            return False
+        away = later.origin.last_heard - earlier.last_heard
+        reach = min(_WIDEST_GATE + 1.5 * max(later.speed, earlier.speed) * away, _FURTHEST_WALK)
+        return 0 < away < _LONGEST_WALK and _apart(earlier, later.origin) < reach * self._radius
