@@ -17,7 +17,7 @@ from rtbss.host.config.remedies import how_to_give
 from rtbss.io.blocks import Block
 
 _COMPARING_CHANNELS = {"bca", "bleed", "conversation", "crowd", "emd", "esprit", "music", "room", "sos"}
-_FOR_ARRAYS = {"conversation", "crowd", "music", "room"}
+FOR_ARRAYS = {"conversation", "crowd", "music", "room"}
 _SEGMENTS_PER_CHECK = 2
 # After the first minute it takes one segment in several, so that a long run hardly pays for it.
 _FIRST_SEGMENTS, _LATER_STRIDE = 40, 8
@@ -30,7 +30,7 @@ def compares_channels(preset: Preset) -> bool:
 
 
 def is_for_an_array(preset: Preset) -> bool:
-    return any(step.plugin in _FOR_ARRAYS for step in preset.chain)
+    return any(step.plugin in FOR_ARRAYS for step in preset.chain)
 
 
 def is_known_array(options: RunOptions) -> bool:
@@ -47,19 +47,22 @@ def as_late(seconds: NDArray, picked: Sequence[int]) -> dict[int, float]:
 
 
 def advise_bleed(options: RunOptions, events: EventQueue) -> None:
-    events.post(
-        "diagnosis" if options.preset is None else "info",
+    events.advise(
+        "close-microphones",
         "Each source seems to have a microphone of its own. To get each track with the others removed, "
         f"{how_to_give(options.caller, 'preset', 'bleed')} in place of the preset for an array.",
+        {"preset": "bleed", "sources": "auto"},
+        "diagnosis" if options.preset is None else "info",
     )
 
 
 def advise_late(late: Mapping[int, float], options: RunOptions, events: EventQueue) -> None:
-    events.post(
-        "diagnosis",
+    events.advise(
+        "late-channels",
         f"{describe_late(late)}, which spoils the separation. To correct it, "
         f"{how_to_give_late(options.caller, late)} and the other channels will wait. "
         f"Live, that adds {max(late.values()):.0f} ms of delay.",
+        {"late": dict(late)},
     )
 
 
