@@ -1,0 +1,1 @@
+"""A finished recording: reading it, playing it, and exporting it."""

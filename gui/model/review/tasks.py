@@ -1,0 +1,69 @@
+"""Work that takes long, and that the user can cancel: separating files, and exporting."""
+
+import shutil
+import threading
+from contextlib import closing, suppress
+from pathlib import Path
+
+from rtbss.errors import Error, Fault
+from rtbss.frontend import BackgroundJob, Job
+
+from .export import Export, write_export
+from .folder import read_session
+from .notes import Notes, save_notes
+from .take import Take
+
+
+class Separation(BackgroundJob):
+    def __init__(self, job: Job) -> None:
+        """The job's folder must not exist yet."""
+        super().__init__(job)
+        self.job = job
+        self.title = f"Separating {titled(job.paths)}"
+
+    def abandon(self) -> None:
+        self.cancel()
+        shutil.rmtree(self.job.folder, ignore_errors=True)
+
+    def note_inputs(self) -> None:
+        """So that the review finds the raw sound. Without this it only looks beside the folder."""
+        with suppress(Error):
+            folder = self.job.folder
+            save_notes(folder, read_session(folder, []), Notes(inputs=list(self.job.paths)))
+
+
+class Exporting:
+    def __init__(self, take: Take, export: Export) -> None:
+        self.folder, self.title = export.folder, f"Exporting {take.folder.name}"
+        self.share = 0.0
+        self.error: Error | None = None
+        self._is_abandoned = False
+        self._thread = threading.Thread(target=self._run, args=(take, export), name="rtbss-export")
+        self._people = take.people
+        self._thread.start()
+
+    def poll(self) -> bool:
+        """True once it has ended."""
+        return not self._thread.is_alive()
+
+    def abandon(self) -> None:
+        self._is_abandoned = True
+        self._thread.join()
+
+    def _run(self, shown: Take, export: Export) -> None:
+        try:  # with files of its own, since the user may open another recording meanwhile
+            with closing(Take(shown.folder)) as take, closing(write_export(take, self._people, export)) as steps:
+                for share in steps:
+                    self.share = share
+                    if self._is_abandoned:
+                        return
+        except Error as error:
+            self.error = error
+        except Exception as error:
+            self.error = Fault(f"The export failed: {error!r}. Report this.")
+
+
+def titled(paths: tuple[Path, ...]) -> str:
+    if paths[1:]:
+        return f"{paths[0].name} and {len(paths) - 1} more"
+    return paths[0].parent.name if paths[0].stem == "input" else paths[0].name

@@ -1,0 +1,92 @@
+"""Plain words for presets, plugins, readings and messages."""
+
+import math
+import re
+
+from rtbss.plugin import Reading
+
+_TITLES = {
+    "conversation": "Conversation",
+    "bleed": "A microphone each",
+    "room": "Talking at once",
+    "music": "Music",
+    "sos": "Desk mix",
+    "esprit": "Crowded desk mix",
+    "tri-isnmf": "One microphone",
+    "crowd": "Crowd",
+    "meeting": "At once, levelled",
+    "thru": "No separation",
+    "bca": "Bounded signals",
+    "emd": "Panned mix by modes",
+    "isnmf": "One channel, plain",
+    "agc": "Leveller",
+    "gate": "Noise gate",
+    "highpass": "Rumble filter",
+    "limiter": "Peak limiter",
+}
+_READINGS = {
+    "convergence": "Settled",
+    "sources": "Sources found",
+    "contrast": "Contrast (method's cost)",
+    "open": "Gate open",
+    "pinned": "Tied to an example",
+    "components": "Spectral components",
+    "spectra": "Learned spectra",
+}
+SHARES = ("activity", "convergence", "open", "pinned")
+"""The readings that run from 0 to 1."""
+ONLY_PLOTTED = ("activity", "convergence", "open", "pinned", "components")
+"""They say how a method works, and not how the result is. A track leaves them out."""
+_FOR_THE_WINDOW = {
+    r" (?:and see|from) `rtbss devices`| See `rtbss devices`\.": "",
+    r" Leave --save-model out\.": "",
+    r"--rate is for devices(.*) Leave it out": r"A rate is for devices\1 Set Rate back in Setup",
+    r"--virtual-mics needs": "A virtual microphone needs",
+    r"give --monitor": "choose under Output",
+    r"separate it live \(--live\)": "play it as the live input",
+    r"(?:give |add |use )?--preset ([\w-]+)": r"the preset \1",
+    r"--sources (\d+)": r"Sources at \1",
+    r"--sources auto": "Sources at Count them",
+    r"--channels (\d[\d,-]*)": r"Channels set to \1",
+    r"--sources\b": "Sources",
+    r"--channels\b": "Channels",
+}
+
+
+def title_of(name: str) -> str:
+    """Of a built-in preset or plugin. Any other keeps its name."""
+    return _TITLES.get(name, name)
+
+
+def titled_name(name: str) -> str:
+    """With the name that the manual and the commands use."""
+    return f"{_TITLES[name]} ({name})" if name in _TITLES else name
+
+
+def reading_label(reading: Reading) -> str:
+    return _READINGS.get(reading.name) or reading.name.replace("_", " ").capitalize()
+
+
+def in_words(reading: Reading, value: float) -> str:
+    """Empty while it is unknown."""
+    if not math.isfinite(value):
+        return ""
+    if reading.name == "direction":
+        return f"at {round(value)}°"
+    figure = f"{value:.0f}" if reading.unit == "dB" else f"{value:.3g}"
+    return f"{reading_label(reading).lower()} {figure} {reading.unit}".rstrip()
+
+
+def for_window(text: str) -> str:
+    """A message that was worded for the command line, naming the window's controls in place of flags."""
+    for pattern, words in _FOR_THE_WINDOW.items():
+        text = re.sub(rf"(?<![\w/\\-]){pattern}" if pattern[0] != " " else pattern, words, text)
+    return text
+
+
+def clock(seconds: float, decimals: int = 0) -> str:
+    """As in 1:05 or 1:02:03."""
+    whole, fraction = divmod(math.floor(seconds * 10**decimals + 1e-6), 10**decimals)
+    minutes, rest = divmod(whole, 60)
+    start = f"{minutes // 60}:{minutes % 60:02}" if minutes >= 60 else str(minutes)
+    return f"{start}:{rest:02}" + (f".{fraction:0{decimals}}" if decimals else "")

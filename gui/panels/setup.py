@@ -1,0 +1,97 @@
+"""The dialog for what is set once: the array, the rate, other programs, models, and the files' format."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from PyQt6.QtWidgets import QCheckBox, QFileDialog, QWidget
+
+from rtbss.errors import Error
+from rtbss.frontend import Array, RunOptions, built_in_arrays, load_array
+
+from ..model.state import State
+from ..widgets.basic import described, label
+from ..widgets.forms import ENCODINGS, SOUND_FILTER, Form, path_in
+
+MODEL_FILTER = "Models (*.npz);;All files (*)"
+_RATES = (8000, 16000, 32000, 44100, 48000, 96000)
+_MAX_EXAMPLES = 4
+
+
+class ArrayChoice:
+    def __init__(self, form: Form, current: Array | None, usual: str) -> None:
+        self._form = form
+        known = [*built_in_arrays(), load_array("none")]
+        self._arrays = [None, *known, *([current] if current not in (None, *known) else [])]
+        names = [
+            usual if each is None else "No profile" if each.name == "none" else each.description or each.name
+            for each in self._arrays
+        ]
+        items = [(name, index, "") for index, name in enumerate(names)] + [("My own profile…", -1, "")]
+        tip = "Says which channels are microphones and where they are, which gives directions and the map."
+        self._box = form.choice("Array", tip, items, self._arrays.index(current))
+        self._box.activated.connect(self._ask)
+
+    @property
+    def array(self) -> Array | None:
+        return self._arrays[max(self._box.currentData(), 0)]
+
+    def _ask(self) -> None:
+        if self._box.currentData() != -1:
+            return
+        self._box.setCurrentIndex(0)
+        if path := QFileDialog.getOpenFileName(self._form, "Open an array profile", "", "Profiles (*.toml)")[0]:
+            try:
+                self._arrays.append(array := load_array(path))
+            except Error as error:
+                self._form.refusal.setText(str(error))
+                return
+            self._box.insertItem(index := len(self._arrays) - 1, array.description or array.name, index)
+            self._box.setCurrentIndex(index)
+
+
+class LearningFields:
+    """A saved model, and examples."""
+
+    def __init__(self, form: Form, options: RunOptions, outputs: int) -> None:
+        tip = "Start from what was learned earlier, with the same preset, microphones and seats."
+        self._model = form.path("Saved model", tip, options.model, "None: learn afresh", MODEL_FILTER)
+        tip = "A recording of this source alone, which ties it to this track. For the preset One microphone."
+        numbers = sorted({*range(1, min(max(outputs, 2), _MAX_EXAMPLES) + 1), *options.examples})
+        self._examples = {
+            number: form.path(f"Example of source {number}", tip, options.examples.get(number), "None", SOUND_FILTER)
+            for number in numbers
+        }
+
+    def applied(self, options: RunOptions) -> RunOptions:
+        examples: dict[int, Path] = {n: path for n, field in self._examples.items() if (path := path_in(field))}
+        return replace(options, model=path_in(self._model), examples=examples)
+
+
+class SetupDialog(Form):
+    def __init__(self, parent: QWidget, state: State, apply: Callable[[RunOptions], None]) -> None:
+        about = "A change starts the sound and the learning afresh, unless it is only of the recording format."
+        super().__init__(parent, "Setup", about, "Apply", lambda: apply(self._options()))
+        self._before = options = state.options
+        self._array = ArrayChoice(self, options.array, "Recognise it by the device's name")
+        rates = sorted({*_RATES, options.samplerate or _RATES[0]})
+        items = [("The device's own", None, ""), *((f"{rate / 1000:g} kHz", rate, "") for rate in rates)]
+        self._rate = self.choice("Rate", "For a device. 16 kHz is enough for speech.", items, options.samplerate)
+        self._encoding = self.choice("Recording format", "How sound is written.", ENCODINGS, options.encoding)
+        self._virtual = described(
+            QCheckBox("Offer each source to other programs"),
+            "Virtual microphones",
+            "Each source becomes a microphone that a call or a recorder can choose. It needs Linux.",
+        )
+        self._virtual.setChecked(options.virtual_mics)
+        self.fields.addRow(label("Virtual microphones", "faint"), self._virtual)
+        self._learning = LearningFields(self, options, state.outputs)
+
+    def _options(self) -> RunOptions:
+        return replace(
+            self._learning.applied(self._before),
+            array=self._array.array,
+            samplerate=self._rate.currentData(),
+            encoding=self._encoding.currentData(),
+            virtual_mics=self._virtual.isChecked(),
+        )

@@ -1,0 +1,169 @@
+"""From files to a review, and from a review to another separation or an export."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PyQt6.QtWidgets import QFileDialog
+
+from rtbss.errors import Error, UsageError
+from rtbss.frontend import Job, RunOptions, is_recorded_name, unused_folder
+
+from ..model.recents import remember
+from ..model.review.export import Export
+from ..model.review.take import Take
+from ..model.review.tasks import Exporting, Separation
+from ..model.state import Message, Offer
+from ..widgets.forms import SOUND_FILTER
+from .dialogs import ExportDialog, SeparateDialog
+from .task_bar import TaskBar
+
+if TYPE_CHECKING:
+    from ..window import Window
+
+_BUSY = "Another task is under way. Wait for it, or press its Cancel."
+
+
+class Workflow:
+    def __init__(self, window: "Window") -> None:
+        self.task: Separation | Exporting | None = None
+        self.bar = TaskBar(self.cancel)
+        self._window, self._post = window, window.banner.post
+
+    def open(self, paths: Sequence[Path], options: RunOptions | None = None) -> None:
+        """A recording, or a file of one, is reviewed. Anything else is separated."""
+        paths = [path.absolute() for path in paths]
+        try:
+            folders = {_recording_of(path) for path in paths}
+        except OSError as error:
+            return self._post(Message(f"Cannot open {error.filename}: {error.strerror}.", is_fault=True))
+        if len(folders) == 1 and (folder := folders.pop()):
+            self.review(folder)
+        elif any(path.is_dir() for path in paths):
+            self._post(Message("Open one recording's folder, or else sound files.", is_fault=True))
+        else:
+            self._offer_job(paths, options or RunOptions(preset=self._window.home.picked_situation))
+
+    def ask_for_files(self) -> None:
+        title = "Separate a file, or one file for each microphone"
+        if paths := QFileDialog.getOpenFileNames(self._window, title, "", SOUND_FILTER)[0]:
+            self.open(list(map(Path, paths)))
+
+    def ask_for_recording(self) -> None:
+        if path := QFileDialog.getExistingDirectory(self._window, "Open a recording", self._window.settings.recordings):
+            self.review(Path(path))
+
+    def review(self, folder: Path) -> None:
+        if self._window.refuses_to_leave():
+            return
+        try:
+            take = Take(folder.absolute())
+        except Error as error:
+            return self._post(Message(str(error), is_fault=True))
+        remember(self._window.settings, take.folder)
+        self._window.show_review(take)
+        for mark in (mark for mark in take.marks if mark.kind == "diagnosis"):
+            self._post(Message(mark.text, offer=Offer("Separate again…", "again", mark.remedy)))
+
+    def again(self, changes: dict[str, object] | None = None) -> None:
+        """The new result goes beside the old one."""
+        if (take := self._window.review.take) is None:
+            return
+        if not (paths := take.inputs):
+            text = "The raw sound of this recording was not found. Drop its file on the window to separate it."
+            return self._post(Message(text, is_fault=True))
+        table = {"preset": take.session.get("preset")} | (changes or {})
+        preset, sources = str(table["preset"]), table.get("sources")
+        options = RunOptions(
+            preset=preset if preset in self._window.state.presets else None,
+            sources=sources if isinstance(sources, int) or sources == "auto" else None,
+            channels=take.picked or None,
+        )
+        self._offer_job(paths, options, take.folder)
+
+    def ask_to_export(self) -> None:
+        window = self._window
+        if (take := window.review.take) is None:
+            return
+
+        def start(export: Export) -> None:
+            self._refuse_if_busy()
+            self.task = Exporting(take, export)
+
+        window.setFocus()  # keeps a name that is being typed
+        ExportDialog(window, take, window.review.gains(), window.state.options.encoding, start).open()
+
+    def cancel(self) -> None:
+        self.tend()  # what has just finished is kept
+        if (task := self.task) is not None:
+            self.task = None
+            task.abandon()
+            self.bar.hide()
+            self._post(Message(f"{task.title} is cancelled. Nothing else has changed."))
+
+    def close(self) -> None:
+        """An export takes seconds and is finished. A separation can take an hour."""
+        if isinstance(self.task, Exporting):
+            self.task.wait()
+        self.cancel()
+
+    def tend(self) -> None:
+        if (task := self.task) is None:
+            return
+        if not task.poll():
+            return self.bar.show_task(task.title, task.share)
+        self.task = None
+        self.bar.hide()
+        if isinstance(task, Separation):
+            self._separated(task)
+        elif task.error is not None:
+            self._post(Message(str(task.error), is_fault=True))
+        else:
+            self._post(Message(f"Exported to {task.folder}.", offer=Offer("Show folder", "folder", task.folder)))
+
+    def _offer_job(self, paths: Sequence[Path], options: RunOptions, earlier: Path | None = None) -> None:
+        window = self._window
+        if self.task is not None:
+            return self._post(Message(_BUSY))
+        folder = unused_folder(earlier or Path(window.settings.recordings).absolute() / paths[0].stem)
+        encoding = window.state.options.encoding
+        job = Job(tuple(paths), folder, replace(options, caller="window", encoding=encoding))
+        SeparateDialog(window, job, window.state, self._separate).open()
+
+    def _separate(self, job: Job) -> None:
+        self._refuse_if_busy()
+        self.task = Separation(job)
+
+    def _refuse_if_busy(self) -> None:
+        if self.task is not None:
+            raise UsageError(_BUSY)
+
+    def _separated(self, task: Separation) -> None:
+        folder = task.job.folder
+        task.note_inputs()
+        offer = Offer("Review", "review", folder)
+        if task.error is not None:
+            with suppress(OSError):
+                folder.rmdir()  # only if it is empty
+            retry = Offer("Change the settings…", "retry", task.job)
+            self._post(Message(str(task.error), is_fault=True, offer=offer if folder.exists() else retry))
+        elif self._window.state.running:
+            remember(self._window.settings, folder)
+            self._post(Message(f"{task.title} is done. The tracks are in {folder}.", offer=offer))
+        else:
+            self.review(folder)
+            if news := " ".join(event.text for event in task.events if event.kind == "info"):
+                self._post(Message(news))
+
+    def retry(self, job: Job) -> None:
+        SeparateDialog(self._window, job, self._window.state, self._separate).open()
+
+
+def _recording_of(path: Path) -> Path | None:
+    """A track is not separated again: that would only split one voice in two."""
+    if path.is_dir():
+        return path
+    path.stat()
+    return path.parent if is_recorded_name(path.name) and (path.parent / "session.json").exists() else None

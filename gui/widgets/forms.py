@@ -1,0 +1,86 @@
+"""What the dialogs share: a form with two buttons, and its kinds of field."""
+
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from PyQt6.QtWidgets import QComboBox, QDialog, QFileDialog, QFormLayout, QLineEdit, QWidget
+
+from rtbss.errors import Error
+
+from ..model.wording import for_window
+from .basic import button, column, combo, described, fill, label, row
+
+SOUND_FILTER = (
+    "Sound and video (*.wav *.flac *.ogg *.opus *.mp3 *.m4a *.aif *.aiff *.caf *.w64 *.mp4 *.mov *.mkv *.webm)"
+    ";;All files (*)"
+)
+ENCODINGS = [
+    ("WAV, 32-bit float", "float", "Exact, and it cannot clip."),
+    ("WAV, 24 bits", "24", ""),
+    ("WAV, 16 bits", "16", "Half the size of float."),
+    ("FLAC, 24 bits", "flac", "The smallest."),
+]
+
+
+class Form(QDialog):
+    def __init__(self, parent: QWidget, title: str, about: str, verb: str, submit: Callable[[], None]) -> None:
+        """If `submit` raises an `Error`, the dialog shows it and stays open."""
+        super().__init__(parent)
+        self.setWindowTitle(title)
+        self.setMinimumWidth(76 * self.fontMetrics().averageCharWidth())
+        self._submit = submit
+        self.fields = QFormLayout()
+        self.fields.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        self.refusal = label(role="warning", wrap=True)
+        agree = button(verb, f"{title}.", lambda _: self._try(), role="primary")
+        agree.setDefault(True)
+        cancel = button("Cancel", "Leave all as it is.", lambda _: self.reject(), name="Close the dialog")
+        whole = column(label(about, wrap=True), self.fields, self.refusal, None, row(None, cancel, agree), spacing=12)
+        whole.setContentsMargins(16, 16, 16, 16)
+        self.setLayout(whole)
+        self.finished.connect(self.deleteLater)
+
+    def choice(self, name: str, tip: str, items: Iterable[tuple[str, object, str]], current: object) -> QComboBox:
+        box = combo(name, tip, lambda _: None, letters=20)
+        fill(box, items, current)
+        self.fields.addRow(label(name, "faint"), box)
+        return box
+
+    def text(self, name: str, tip: str, value: str = "", empty: str = "") -> QLineEdit:
+        field = _field(name, tip, value, empty)
+        self.fields.addRow(label(name, "faint"), field)
+        return field
+
+    def path(self, name: str, tip: str, value: object = None, empty: str = "", kinds: str = "") -> QLineEdit:
+        """`kinds` filters the files. With none it is a folder."""
+        field = _field(name, tip, str(value or ""), empty)
+
+        def browse(_checked: bool) -> None:
+            start = str(Path(field.text()).parent) if field.text() else ""
+            if not kinds and (folder := QFileDialog.getExistingDirectory(self, name, start)):
+                field.setText(str(Path(folder, Path(field.text()).name)))
+            elif kinds and (file := QFileDialog.getOpenFileName(self, name, start, kinds)[0]):
+                field.setText(file)
+
+        choose = button("Choose…", tip, browse, name=f"Choose: {name}")
+        self.fields.addRow(label(name, "faint"), row(field, choose, grow=field))
+        return field
+
+    def _try(self) -> None:
+        try:
+            self._submit()
+        except Error as error:
+            self.refusal.setText(for_window(str(error)))
+        else:
+            self.accept()
+
+
+def path_in(field: QLineEdit) -> Path | None:
+    return Path(os.path.expanduser(field.text())).absolute() if field.text().strip() else None  # noqa: PTH111
+
+
+def _field(name: str, tip: str, value: str, empty: str) -> QLineEdit:
+    field = described(QLineEdit(value), name, tip)
+    field.setPlaceholderText(empty)
+    return field
