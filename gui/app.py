@@ -3,6 +3,8 @@
 import signal
 import sys
 import traceback
+from collections.abc import Sequence
+from pathlib import Path
 from types import TracebackType
 
 from PyQt6.QtCore import QTimer
@@ -22,12 +24,12 @@ def application() -> QApplication:
     return app
 
 
-def run(overrides: RunOptions) -> None:
+def run(overrides: RunOptions, paths: Sequence[Path] = ()) -> None:
     app = application()
     # Before the window starts any sound. Python runs a handler on the window's next frame.
     for number in ENDING_SIGNALS:
         signal.signal(number, lambda *_: QTimer.singleShot(0, lambda: app.exit()))
-    window = Window(load_settings(), overrides)
+    window = Window(load_settings(), overrides, paths)
 
     def report(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
         """Without a hook PyQt aborts, and a recording would end with it."""

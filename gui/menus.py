@@ -1,6 +1,6 @@
 """The menus, which also hold every keyboard shortcut."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from importlib.metadata import version
 from typing import TYPE_CHECKING
@@ -8,47 +8,75 @@ from typing import TYPE_CHECKING
 from PyQt6.QtGui import QAction, QActionGroup
 from PyQt6.QtWidgets import QMenu, QMenuBar, QMessageBox
 
-from rtbss.frontend import DEMO
-
 from .model.settings import THEMES
 
 if TYPE_CHECKING:
     from .window import Window
 
 _KEYED_SOURCES = 9
+_SKIP_SECONDS = 5
 _FIRST_STEPS = """\
-1. Choose a microphone array as the input, or the demo.
-2. Set Sources to the number of talkers, and let them talk for ten seconds.
-3. Put on headphones, press Listen, and press Solo in a track.
-4. Press Record to keep each source as a file of its own."""
+1. On the home page, pick what you are recording, choose the microphone, and press Start.
+2. Let everyone speak. Put on headphones, press Listen, and press Solo in a track.
+3. Press Record, and press it again when you are done.
+4. Press Review to play the recording, name the people, and export their tracks.
+
+To separate a file, drop it on the window."""
 
 
 def menu_bar(window: "Window") -> QMenuBar:
     bar = QMenuBar()
-    file, sound, view, helping = (QMenu(title, bar) for title in ("&File", "&Sound", "&View", "&Help"))
-    for menu in (file, sound, view, helping):
+    titles = ("&File", "&Live", "&Review", "&View", "&Help")
+    file, live, review, view, helping = menus = [QMenu(title, bar) for title in titles]
+    for menu in menus:
         bar.addMenu(menu)
 
-    _add(file, "&Open a file…", "Ctrl+O", window.inputs.ask_for_file)
-    _add(file, "Play the &demo", "Ctrl+D", partial(window.inputs.open, DEMO))
+    _add(file, "&Home", "Alt+Home", window.show_home)
+    _add(file, "Separate a &file…", "Ctrl+O", window.workflow.ask_for_files)
+    _add(file, "&Open a recording…", "Ctrl+Shift+O", window.workflow.ask_for_recording)
+    _add(file, "Play the &demo", "Ctrl+D", window.home.play_demo)
     _add(file, "&Look for devices", "", window.inputs.rescan)
     file.addSeparator()
     _add(file, "Open a &preset…", "Ctrl+P", window.chain.ask_to_open)
     _add(file, "&Save the preset…", "Ctrl+S", window.chain.save.click)
+    _add(file, "Set&up…", "Ctrl+,", window.ask_for_setup)
     file.addSeparator()
     _add(file, "&Keep recordings in…", "", window.recorder.ask_for_folder)
-    _add(file, "Open the &recording's folder", "Ctrl+E", window.recorder.open_folder)
+    _add(file, "Show the &recording's folder", "Ctrl+E", window.show_folder)
     file.addSeparator()
     _add(file, "&Quit", "Ctrl+Q", window.close)
 
-    _add(sound, "&Start or stop", "F5", window.inputs.run.click)
-    _add(sound, "&Listen", "L", window.monitor.listen.click)
-    _add(sound, "Raw &microphone or separated", "M", window.monitor.raw.click)
-    _add(sound, "&Record", "R", window.recorder.record.click)
-    for title, modifier, switch in (("S&olo", "", "solo"), ("M&ute", "Ctrl+", "mute")):
-        sound.addMenu(each := QMenu(title, sound))
-        for number in range(1, _KEYED_SOURCES + 1):
-            _add(each, f"Source {number}", f"{modifier}{number}", partial(_press, window, number - 1, switch))
+    _add(live, "&Start or stop", "F5", window.inputs.run.click)
+    _add(live, "&Listen", "L", window.monitor.listen.click)
+    _add(live, "Raw &microphone or separated", "M", window.monitor.raw.click)
+    _add(live, "&Record", "R", window.recorder.record.click)
+    _add(live, "Save the m&odel…", "", window.ask_to_save_model)
+    _add_switches(live, lambda: window.tracks.sources)
+
+    transport = window.review.transport
+    _add(review, "&Play or pause", "Space", transport.play.click)
+    _add(review, f"&Back {_SKIP_SECONDS} s", "Left", partial(window.review.skip, -_SKIP_SECONDS))
+    _add(review, f"&Forward {_SKIP_SECONDS} s", "Right", partial(window.review.skip, _SKIP_SECONDS))
+    _add(review, "&To the start", "Home", partial(window.review.seek, 0))
+    _add(review, "&Loop", "O", transport.loop.click)
+    _add(review, "&Raw or separated", "M", transport.raw.click)
+    _add_switches(review, lambda: window.review.rows)
+    review.addSeparator()
+    _add(review, "Zoom &in", "+", transport.closer.click)
+    _add(review, "Zoom o&ut", "-", transport.farther.click)
+    _add(review, "Show &all", "0", transport.whole.click)
+    review.addSeparator()
+    _add(review, "Separate a&gain…", "", window.workflow.again)
+    _add(review, "&Export…", "Ctrl+Shift+E", window.workflow.ask_to_export)
+
+    def follow_page() -> None:
+        """The two menus share keys, so only that of the page on show may have them."""
+        for menu, page in ((live, window.live), (review, window.review)):
+            for action in menu.findChildren(QAction):
+                action.setEnabled(window.pages.currentWidget() is page)
+
+    window.pages.currentChanged.connect(follow_page)
+    follow_page()
 
     themes = QActionGroup(view)
     for name in THEMES:
@@ -74,6 +102,12 @@ def _add(menu: QMenu, title: str, keys: str, act: Callable[[], object]) -> QActi
     return action
 
 
-def _press(window: "Window", index: int, switch: str) -> None:
-    if index < len(window.tracks.sources):
-        getattr(window.tracks.sources[index], switch).click()
+def _add_switches(menu: QMenu, tracks: Callable[[], Sequence[object]]) -> None:
+    def press(index: int, switch: str) -> None:
+        if index < len(tracks()):
+            getattr(tracks()[index], switch).click()
+
+    for title, modifier, switch in (("Solo", "", "solo"), ("Mute", "Ctrl+", "mute")):
+        menu.addMenu(each := QMenu(title, menu))
+        for number in range(1, _KEYED_SOURCES + 1):
+            _add(each, f"Track {number}", f"{modifier}{number}", partial(press, number - 1, switch))

@@ -13,19 +13,25 @@ from typing import Any
 from rtbss import frontend
 from rtbss.errors import Error, UsageError
 from rtbss.frontend import Engine, InputSpec, PickedInput, Preset, RunOptions
-from rtbss.plugin import Audio, Value
+from rtbss.plugin import Audio, Plugin, Value
 
 from . import edits
 from .consent import Consent, Question
-from .state import Message, PluginInfo, State
+from .state import Message, Offer, PluginInfo, State
+from .wording import remedy_in, title_of
 
 PAST_SECONDS = 30
 _MAX_MESSAGES = 100
-_FOR_ONE_INPUT: dict[str, Any] = dict.fromkeys(("array", "raw", "samplerate"))
+FOR_ONE_INPUT: dict[str, Any] = dict.fromkeys(("channels", "array", "raw", "samplerate", "tracks", "late"))
+_FOR_ONE_CHAIN: dict[str, Any] = {"model": None, "examples": {}}
 
 
 class EngineCommands:
-    def __init__(self, options: RunOptions, recordings: Path, presets: Path, consent: Consent) -> None:
+    def __init__(
+        self, options: RunOptions, recordings: Path, presets: Path, consent: Consent, *, starts: bool
+    ) -> None:
+        """Unless it `starts`, no input is opened before the user asks for it."""
+        self._starts, self._has_failed = starts, False
         preset = None if options.preset is None else frontend.load_preset(options.preset)
         self._params = options.params  # from the command line, for the first chain only
         options = replace(options, preset=preset, params=None, caller="window")
@@ -46,7 +52,7 @@ class EngineCommands:
         self._names: list[str] = []
 
     def launch(self) -> None:
-        """Look around, and start on the chosen input or else on the system's microphone."""
+        """Look around, and start if the command named an input."""
         if (preset := self.state.preset) is not None:
             if question := self._consent.question(preset, self._launch_if):
                 return self.questions.append(question)
@@ -61,19 +67,45 @@ class EngineCommands:
         self._meet(self.state.preset)
         self._list_presets()
         self._list_devices()
-        options = self.state.options
-        microphones = sorted(
-            (d for d in self.state.devices if d.inputs), key=lambda d: not d.is_default_input
-        )
-        if options.input is None and microphones:
-            options = replace(options, input=InputSpec("device", microphones[0].name))
-        if options.input is not None:
-            self._switch(options)
+        if self._starts:
+            self._switch(self.state.options)
 
     def _launch_if(self, keeps_preset: bool) -> None:
         if not keeps_preset:
             self.state = replace(self.state, options=replace(self.state.options, preset=None), preset=None)
         self.launch()
+
+    def begin(self, spec: InputSpec, situation: str | None) -> None:
+        """With no `situation`, a preset of the user's own is kept, and otherwise rtbss picks one."""
+        options, last = self.state.options, self.state.options.preset
+        name = last.name if isinstance(last, Preset) else None
+        if spec != options.input and options.input is not None:
+            options = replace(options, **FOR_ONE_INPUT, **_FOR_ONE_CHAIN)
+        if situation != name and (situation is not None or name in frontend.SITUATIONS):
+            preset = None if situation is None else frontend.load_preset(situation)
+            sources = None if last is not None or (preset and preset.sources) else options.sources
+            options = replace(options, preset=preset, sources=sources, **_FOR_ONE_CHAIN)
+            self._params = None
+            self._show_chain(self.state.options, preset)
+        self._list_devices()
+        self._switch(replace(options, input=spec))
+
+    def set_up(self, options: RunOptions) -> None:
+        same_sound = replace(self.state.options, encoding=options.encoding) == options
+        if same_sound or (self._engine is None and not self._has_failed):
+            self.state = replace(self.state, options=options)
+        else:
+            self._switch(options)
+
+    def save_model(self, path: Path) -> None:
+        self._running().save_model(path)
+        self._say(f"The model is saved as {path}. To start from it, choose it in Setup.")
+
+    def leave(self) -> None:
+        """The live view is no longer on show, so nothing may start by itself."""
+        self._has_failed = False
+        self.stop()
+        self.state = replace(self.state, view=None)
 
     def start(self) -> None:
         if self._engine is None:
@@ -92,12 +124,12 @@ class EngineCommands:
 
     def open(self, spec: InputSpec) -> None:
         if spec != self.state.options.input or self._engine is None:
-            self._switch(replace(self.state.options, input=spec, channels=None, **_FOR_ONE_INPUT))
+            self._switch(replace(self.state.options, input=spec, **FOR_ONE_INPUT, **_FOR_ONE_CHAIN))
 
     def pick(self, channels: Sequence[int]) -> None:
         if not channels:
             raise UsageError("At least one channel is needed. Tick another first.")
-        self._switch(replace(self.state.options, channels=tuple(channels)))
+        self._switch(replace(self.state.options, channels=tuple(channels), **_FOR_ONE_CHAIN))
 
     def rescan(self) -> None:
         """PortAudio sees new devices only while none is open, so any that is open is closed for a moment."""
@@ -126,17 +158,18 @@ class EngineCommands:
             self._announce_code(preview)  # before loading runs it
         loaded = None if preset is None else frontend.load_preset(preset)
         sources = None if loaded and loaded.sources else self.state.options.sources
-        self._change(replace(self.state.options, preset=loaded, sources=sources))
+        self._change(replace(self.state.options, preset=loaded, sources=sources, **_FOR_ONE_CHAIN))
 
     def set_sources(self, sources: int | str) -> None:
-        self._change(replace(self.state.options, sources=sources))
+        self._change(replace(self.state.options, sources=sources, **_FOR_ONE_CHAIN))
 
     def edit(self, change: Callable[[Preset], Preset]) -> None:
         preset = edits.marked(change(self._preset()))
         if self._engine is not None:
             self._engine.change(preset, self._engine.chain.setup.sources or "auto")
             preset = self._engine.chain.preset  # a separator that has to learn anew is no longer frozen
-        self._show_chain(replace(self.state.options, preset=edits.without_freeze(preset)), preset)
+        options = replace(self.state.options, preset=edits.without_freeze(preset), **_FOR_ONE_CHAIN)
+        self._show_chain(options, preset)
 
     def set(self, key: str, value: Value, *, live: bool) -> None:
         if self._engine is None or not live:
@@ -187,7 +220,7 @@ class EngineCommands:
     def record(self, past: bool) -> None:
         engine = self._running()
         folder = frontend.unused_folder(self._recordings / f"{datetime.now():%Y-%m-%d_%H-%M-%S}")
-        engine.record(folder, past=past)
+        engine.record(folder, past=past, encoding=self.state.options.encoding)
         self.state = replace(self.state, recording=engine.recording, last_recording=folder)
 
     def stop_recording(self) -> None:
@@ -195,7 +228,7 @@ class EngineCommands:
             return
         self.state = replace(self.state, recording=None)
         self._engine.stop_recording()
-        self._say(f"The recording is in {session.folder}.")
+        self._say(f"The recording is in {session.folder}.", offer=Offer("Review", "review", session.folder))
         self._report(self._engine)
 
     def tend(self) -> None:
@@ -219,6 +252,7 @@ class EngineCommands:
         """Run those options with a new engine. If that is refused, go back to the one that ran."""
         self._refuse_while_recording()
         before = self.state
+        self._has_failed = not before.running
         if not before.running:  # keep the options even if it fails, for the user to mend
             self.state = replace(before, options=options, view=None, channels=0, picked=())
         picked = _pick(options)
@@ -240,28 +274,32 @@ class EngineCommands:
         input, params, self._params = picked.input, self._params, None
         if options.input is not None and options.input.kind == "device":
             options = replace(options, input=InputSpec("device", input.name))  # in full, if a part was given
-        # A model and examples belong to the chain that the command line asked for.
-        later = replace(options, model=None, examples={})
+        positions = () if picked.positions is None else tuple(map(tuple, picked.positions.tolist()))
         self.state = replace(
-            self.state, options=later, view=None, channels=input.channels, picked=tuple(picked.channels)
+            self.state,
+            options=options,
+            view=None,
+            channels=input.channels,
+            picked=tuple(picked.channels),
+            positions=positions,
         )
         engine = frontend.build_engine(replace(options, params=params), picked)
         self._engine, self._sample, preset = engine, picked.sample, engine.chain.preset
         engine.mix(self._gains, raw=self._raw)
         engine.describe(names=self._names)
         engine.start()
+        self._has_failed = False
         self.state = replace(self.state, view=engine, running=True, samplerate=input.samplerate)
         edited = edits.marked(edits.without_freeze(preset))
-        self._show_chain(replace(later, preset=edited) if params else later, preset)
+        self._show_chain(replace(options, preset=edited) if params else options, preset)
         self._report(engine)
 
     def _change(self, options: RunOptions) -> None:
         if (engine := self._engine) is None:
-            has_failed = self.state.view is None and options.input is not None
             self._show_chain(
                 options, None if options.preset is None else frontend.load_preset(options.preset)
             )
-            if has_failed:  # this may be the remedy
+            if self._has_failed:  # this may be the remedy
                 self.start()
             return
         preset, setup = frontend.choose_chain(
@@ -313,11 +351,17 @@ class EngineCommands:
 
     def _report(self, engine: Engine) -> None:
         for event in engine.events.take():
-            if event.kind not in ("device-lost", "change"):  # both are on show for as long as they last
-                self._say(event.text, is_fault=event.is_fault)
+            if event.kind in ("device-lost", "change"):  # both are on show for as long as they last
+                continue
+            remedy = (
+                remedy_in(event.text, self.state.presets) if event.kind in ("diagnosis", "info") else None
+            )
+            is_new = remedy is not None and remedy != engine.chain.preset.name
+            offer = Offer(f"Change to {title_of(remedy or '')}", "preset", remedy) if is_new else None
+            self._say(event.text, is_fault=event.is_fault, offer=offer)
 
-    def _say(self, text: str, *, is_fault: bool = False) -> None:
-        self.outcomes.append(Message(text, is_fault))
+    def _say(self, text: str, *, is_fault: bool = False, offer: Offer | None = None) -> None:
+        self.outcomes.append(Message(text, is_fault, offer))
 
 
 def _pick(options: RunOptions) -> PickedInput:
@@ -331,4 +375,5 @@ def _info(name: str) -> PluginInfo:
         plugin = frontend.load_plugin(name)
     except Error as error:
         return PluginInfo(str(error))
-    return PluginInfo(frontend.summary(plugin), plugin.parameters)
+    separates = plugin.learn is not Plugin.learn or plugin.render is not Plugin.render
+    return PluginInfo(frontend.summary(plugin), plugin.parameters, separates)

@@ -11,9 +11,11 @@ import platformdirs
 
 from rtbss.errors import Error, Fault
 from rtbss.frontend import (
+    ENCODINGS,
     MAX_SOURCES,
     InputSpec,
     RunOptions,
+    load_array,
     load_preset,
     parse_channels,
     preview_preset,
@@ -40,6 +42,8 @@ class Settings:
     size: list[int] = field(default_factory=lambda: [1280, 720])
     trusted: list[str] = field(default_factory=list)
     """Digests of the plugin files that the user has agreed to run."""
+    recent: list[str] = field(default_factory=list)
+    """The folders of the recordings that were last opened."""
     complaints: list[str] = field(default_factory=list)
     """About what could not be read, for the user."""
 
@@ -63,6 +67,7 @@ _OWN: dict[str, Callable[[Any], bool]] = {
     "past": lambda value: isinstance(value, bool),
     "names": lambda value: _is_list(value, _is_text),
     "trusted": lambda value: _is_list(value, _is_text),
+    "recent": lambda value: _is_list(value, _is_text),
     "theme": lambda value: value in THEMES,
     "size": lambda value: _is_list(value, lambda n: type(n) is int and 0 < n < 1 << 15) and len(value) == 2,
 }
@@ -70,6 +75,9 @@ _OF_OPTIONS: dict[str, Callable[[Any], bool]] = {
     "input": lambda v: _is_list(v, _is_text) and len(v) == 2 and v[0] in ("device", "file", "demo"),
     "channels": _is_text,
     "preset": _is_text,
+    "array": _is_text,
+    "rate": lambda value: type(value) is int and value > 0,
+    "encoding": lambda value: value in ENCODINGS,
     "sources": lambda value: value == "auto" or (type(value) is int and 1 <= value <= MAX_SOURCES),
 }
 
@@ -100,7 +108,10 @@ def load_settings(folder: Path | None = None) -> Settings:
 
 def _options(table: dict[str, Any], settings: Settings) -> RunOptions:
     options = RunOptions(
-        InputSpec(*table["input"]) if "input" in table else None, sources=table.get("sources")
+        InputSpec(*table["input"]) if "input" in table else None,
+        sources=table.get("sources"),
+        samplerate=table.get("rate"),
+        encoding=table.get("encoding", "float"),
     )
     try:
         if "channels" in table:
@@ -108,6 +119,8 @@ def _options(table: dict[str, Any], settings: Settings) -> RunOptions:
         if "preset" in table:
             preset = preview_preset(settings.folder / _CHAIN_FILE)  # its code may have changed since
             options = replace(options, preset=replace(preset, name=table["preset"]))
+        if "array" in table:
+            options = replace(options, array=load_array(table["array"]))
     except Error as error:
         settings.complaints.append(f"Last time's setup is not restored in full. {error}")
     return options
@@ -122,6 +135,9 @@ def save_settings(settings: Settings) -> None:
         "channels": options.channels and ",".join(str(channel + 1) for channel in options.channels),
         "preset": preset and preset.name,
         "sources": options.sources,
+        "array": options.array and str(options.array.path or options.array.name),
+        "rate": options.samplerate,
+        "encoding": options.encoding,
     }
     try:
         settings.folder.mkdir(parents=True, exist_ok=True)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Literal, Protocol
 
 from rtbss.frontend import Block, Device, Preset, RunOptions, Session, Snapshot
 from rtbss.plugin import Parameter
@@ -22,12 +22,24 @@ class View(Protocol):
 class PluginInfo:
     summary: str
     parameters: tuple[Parameter, ...] = ()
+    is_separator: bool = False
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A button beside a message."""
+
+    caption: str
+    action: Literal["review", "folder", "again", "retry", "preset"]
+    subject: Any = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
 class Message:
     text: str
     is_fault: bool = False
+    offer: Offer | None = None
+    """A message that has one stays until it is used or dismissed."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +54,8 @@ class State:
     samplerate: int = 0
     channels: int = 0
     picked: tuple[int, ...] = ()
+    positions: tuple[tuple[float, ...], ...] = ()
+    """Of the picked microphones, where they are known."""
     outputs: int = 0
     bypassed: frozenset[str] = frozenset()
     """The ids of the plugins that the user has bypassed."""

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Container
 
 from rtbss.plugin import Reading
 
@@ -48,6 +49,7 @@ _FOR_THE_WINDOW = {
     r"--sources (\d+)": r"Sources at \1",
     r"--sources auto": "Sources at Count them",
     r"--channels (\d[\d,-]*)": r"Channels set to \1",
+    r"--tracks\b": "Audio tracks",
     r"--sources\b": "Sources",
     r"--channels\b": "Channels",
 }
@@ -82,6 +84,11 @@ def for_window(text: str) -> str:
     for pattern, words in _FOR_THE_WINDOW.items():
         text = re.sub(rf"(?<![\w/\\-]){pattern}" if pattern[0] != " " else pattern, words, text)
     return text
+
+
+def remedy_in(text: str, presets: Container[str]) -> str | None:
+    """The preset that a diagnosis advises. A plugin's diagnosis is a sentence, and nothing more."""
+    return next((name for name in re.findall(r"preset '?([\w-]+)", text) if name in presets), None)
 
 
 def clock(seconds: float, decimals: int = 0) -> str:

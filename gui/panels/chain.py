@@ -11,7 +11,8 @@ from rtbss.frontend import Snapshot, load_preset
 from ..model import edits
 from ..model.controller import Controller
 from ..model.state import State
-from ..widgets.basic import Card, button, column, combo, discard, fill, label, plain_caption, plain_tip, row
+from ..model.wording import titled_name
+from ..widgets.basic import Card, button, column, combo, discard, fill, label, plain_caption, row
 from .plugin_card import CHANGING, PluginCard
 
 _OFFERED_SOURCES = 8
@@ -31,7 +32,6 @@ class ChainPanel(QWidget):
         self.add = button("Add plugin…", "Add a plugin at the end of the chain.", lambda _: self._offer())
         self.save = button("Save preset…", "Keep this chain as a preset.", lambda _: self.ask_to_save())
         self.menu = QMenu(self)
-        self.menu.setToolTipsVisible(True)
         self._about = label(role="faint", wrap=True)
         grid = QGridLayout()
         grid.setSpacing(4)
@@ -55,9 +55,16 @@ class ChainPanel(QWidget):
         self.add.setEnabled(state.preset is not None)
         self.save.setEnabled(state.preset is not None)
         if self.menu.isEmpty():
-            for name in state.installed:
-                if action := self.menu.addAction(plain_caption(name), partial(self._add, name)):
-                    action.setToolTip(plain_tip(state.plugins[name].summary))
+            for heading, separates in (("Separators", True), ("Effects", False)):
+                if title := self.menu.addAction(heading):
+                    title.setEnabled(False)
+                for name in (
+                    name for name in state.installed if state.plugins[name].is_separator == separates
+                ):
+                    caption = plain_caption(f"   {titled_name(name)}\t{state.plugins[name].summary}")
+                    if action := self.menu.addAction(caption, partial(self._add, name)):
+                        action.setData(name)
+                self.menu.addSeparator()
 
     def show_figures(self, state: State, snapshot: Snapshot) -> None:
         for (step_id, _), card in self.cards.items():
@@ -81,10 +88,12 @@ class ChainPanel(QWidget):
         chosen = None if state.options.preset is None else load_preset(state.options.preset)
         automatic = f"Automatic: {state.preset.name}" if state.preset and chosen is None else "Automatic"
         items: list[tuple[str, object, str]] = [(automatic, _AUTOMATIC, "Pick by the channels and sources.")]
-        items += [(Path(key).stem, key, description) for key, description in state.presets.items()]
+        items += [
+            (titled_name(Path(key).stem), key, description) for key, description in state.presets.items()
+        ]
         current: object = _AUTOMATIC
         if chosen is not None:
-            current = next((key for text, key, _ in items if text == chosen.name), _AS_IT_IS)
+            current = next((key for text, key, _ in items if text == titled_name(chosen.name)), _AS_IT_IS)
             if current == _AS_IT_IS:
                 items.append((chosen.name, _AS_IT_IS, chosen.description))
         fill(self.preset, items, current)

@@ -11,7 +11,19 @@ from rtbss.frontend import DEMO, SITUATIONS, InputSpec, load_preset
 from ..model.recents import recent_recordings
 from ..model.state import State
 from ..model.wording import title_of
-from ..widgets.basic import Card, button, column, combo, discard, fill, holding, label, plain_tip, row, scrolling
+from ..widgets.basic import (
+    Card,
+    button,
+    column,
+    combo,
+    discard,
+    fill,
+    holding,
+    label,
+    plain_tip,
+    row,
+    scrolling,
+)
 from .input_bar import STARTING, input_items
 
 if TYPE_CHECKING:
@@ -60,18 +72,44 @@ class Home(QWidget):
             group.addButton(tile)
             grid.addWidget(tile, *divmod(index, _COLUMNS))
         group.buttonClicked.connect(lambda _: setattr(self, "_is_picked", True))
-        self.microphone = combo("Microphone", "It is not opened until you press Start.", self._choose, letters=14)
-        self.start = button("Start", "Open this input, and separate it live.", self._start, name="Start live", role="primary")
-        rescan = button("Look for devices", "After you have plugged one in.", lambda _: window.inputs.rescan())
+        self.microphone = combo(
+            "Microphone", "It is not opened until you press Start.", self._choose, letters=14
+        )
+        self.start = button(
+            "Start", "Open this input, and separate it live.", self._start, name="Start live", role="primary"
+        )
+        rescan = button(
+            "Look for devices", "After you have plugged one in.", lambda _: window.inputs.rescan()
+        )
         self.situation = label(role="faint", wrap=True)
-        self.demo = button("Play the demo", "Synthetic voices in a simulated room.", lambda _: self.play_demo())
-        files = button("Separate a file…", "Or drop it here (Ctrl+O).", lambda _: window.workflow.ask_for_files())
-        folder = button("Open a recording…", "A folder that rtbss made.", lambda _: window.workflow.ask_for_recording())
+        self.demo = button(
+            "Play the demo", "Synthetic voices in a simulated room.", lambda _: self.play_demo()
+        )
+        files = button(
+            "Separate a file…", "Or drop it here (Ctrl+O).", lambda _: window.workflow.ask_for_files()
+        )
+        folder = button(
+            "Open a recording…", "A folder that rtbss made.", lambda _: window.workflow.ask_for_recording()
+        )
         live, offline = Card(), Card()
         choosing = row(self.microphone, self.start, grow=self.microphone)
-        live.hold(column(label("Live", "heading"), self.situation, choosing, row(rescan, self.demo, None), spacing=8), 10)
+        live.hold(
+            column(
+                label("Live", "heading"), self.situation, choosing, row(rescan, self.demo, None), spacing=8
+            ),
+            10,
+        )
         drop = "Drop a sound file, a video, or one file for each microphone on this window. It is separated at the best quality."
-        offline.hold(column(label("From files", "heading"), label(drop, "faint", wrap=True), None, row(files, folder, None), spacing=8), 10)
+        offline.hold(
+            column(
+                label("From files", "heading"),
+                label(drop, "faint", wrap=True),
+                None,
+                row(files, folder, None),
+                spacing=8,
+            ),
+            10,
+        )
         ways = row(live, offline, spacing=8)
         for index in (0, 1):
             ways.setStretch(index, 1)

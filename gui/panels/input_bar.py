@@ -8,9 +8,19 @@ from ..model.commands import EngineCommands
 from ..model.controller import Controller
 from ..model.state import State
 from ..widgets.basic import Card, button, combo, fill, label, row
+from ..widgets.forms import SOUND_FILTER
 
 STARTING = "Starting. A method's first use compiles it, which can take a minute"
-_FILTER = "Sound (*.wav *.flac *.ogg *.mp3 *.aif *.aiff *.caf *.w64);;All files (*)"
+
+
+def input_items(state: State, current: InputSpec | None) -> list[tuple[str, object, str]]:
+    tips = {InputSpec("device", device.name): device.api for device in state.devices if device.inputs}
+    tips[DEMO] = "Four microphones in a simulated room."
+    items: list[tuple[str, object, str]] = [(spec.title, spec, tip) for spec, tip in tips.items()]
+    if current is not None and current not in tips:
+        absent = " (not found)" if current.kind == "device" and not state.running else ""
+        items.append((current.title + absent, current, current.name))
+    return items
 
 
 class InputBar(Card):
@@ -24,13 +34,11 @@ class InputBar(Card):
 
     def show_state(self, state: State) -> None:
         current = state.options.input
-        tips = {InputSpec("device", device.name): device.api for device in state.devices if device.inputs}
-        tips[DEMO] = "Four microphones in a simulated room."
-        items: list[tuple[str, object, str]] = [(spec.title, spec, tip) for spec, tip in tips.items()]
-        if current is not None and current not in tips:
-            absent = " (not found)" if current.kind == "device" and not state.running else ""
-            items.append((current.title + absent, current, current.name))
-        items += [("Open a file…", "file", "Or drop one on the window."), ("Look for devices", "rescan", "")]
+        items = input_items(state, current)
+        items += [
+            ("Play a file…", "file", "Run a file through the live path."),
+            ("Look for devices", "rescan", ""),
+        ]
         self.choice.setPlaceholderText("Choose an input")
         fill(self.choice, items, current)
         self.choice.setEnabled(state.recording is None)
@@ -41,7 +49,7 @@ class InputBar(Card):
         self._controller.send(lambda commands: commands.open(spec), STARTING)
 
     def ask_for_file(self) -> None:
-        if path := QFileDialog.getOpenFileName(self, "Open a recording", "", _FILTER)[0]:
+        if path := QFileDialog.getOpenFileName(self, "Play a file as the live input", "", SOUND_FILTER)[0]:
             self.open(InputSpec("file", path))
 
     def rescan(self) -> None:

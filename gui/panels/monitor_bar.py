@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from PyQt6.QtWidgets import QMessageBox
+from PyQt6.QtWidgets import QComboBox, QMessageBox
 
 from ..model.controller import Controller
 from ..model.settings import Settings
@@ -12,6 +12,11 @@ from ..widgets.basic import Card, button, combo, fill, row
 _FEEDBACK = (
     "Use headphones. Sound from loudspeakers gets back into the microphones, and can build up to a loud howl."
 )
+
+
+def fill_outputs(box: QComboBox, state: State, current: str) -> None:
+    names = dict.fromkeys(["default", *(device.name for device in state.devices if device.outputs), current])
+    fill(box, [("Default output" if name == "default" else name, name, name) for name in names], current)
 
 
 class MonitorBar(Card):
@@ -30,15 +35,7 @@ class MonitorBar(Card):
         self.hold(row(self.listen, self.output, self.raw, grow=self.output), margin=6)
 
     def show_state(self, state: State) -> None:
-        names = [
-            "default",
-            *(device.name for device in state.devices if device.outputs),
-            self._settings.output,
-        ]
-        items = [
-            ("Default output" if name == "default" else name, name, name) for name in dict.fromkeys(names)
-        ]
-        fill(self.output, items, self._settings.output)
+        fill_outputs(self.output, state, self._settings.output)
         self.listen.setChecked(state.monitoring)
         self.listen.setEnabled(state.running)
 

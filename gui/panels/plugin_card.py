@@ -11,6 +11,7 @@ from rtbss.plugin import Parameter, Value
 from ..model import edits
 from ..model.controller import Controller
 from ..model.state import PluginInfo
+from ..model.wording import title_of
 from ..widgets.basic import Card, button, column, label, plain_tip, row
 from ..widgets.controls import caption, make_control
 
@@ -38,8 +39,8 @@ class PluginCard(Card):
                 ("✕", f"Remove {step.id}", partial(edits.removed, step_id=step.id)),
             )
         )
-        title = label(step.id, "heading")
-        title.setToolTip(plain_tip(info.summary))
+        title = label(title_of(step.id), "heading")
+        title.setToolTip(plain_tip(f"{step.id}: {info.summary}"))
         title.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.failure = label(role="warning", wrap=True)
         self.failure.hide()

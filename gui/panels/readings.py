@@ -11,13 +11,13 @@ from rtbss.frontend import Snapshot
 from rtbss.plugin import Reading
 
 from ..model.state import State, View
+from ..model.wording import SHARES, reading_label
 from ..widgets.basic import Card, column, combo, described, fill, label, row
 from ..widgets.theme import DARK, Theme
 
 _SPAN_SECONDS = 30
 _STEP_SECONDS = 0.2
 _MAX_CURVES = 16
-_UNIT_RANGE = ("activity", "convergence")
 
 
 class ReadingsPanel(Card):
@@ -27,13 +27,13 @@ class ReadingsPanel(Card):
         self.plot = described(pyqtgraph.PlotWidget(enableMenu=False), "Plot of the reading", "")
         self.plot.setMouseEnabled(False, False)
         self.plot.hideButtons()
-        self.plot.setMinimumHeight(110)
+        self.plot.setFixedHeight(130)
         self._theme, self._wanted, self._drawn = DARK, "", ("", 0)
         self._view: View | None = None
         self._seconds = -np.inf
         self._latest: dict[str, Reading] = {}
         self._histories: dict[str, deque[tuple[float, NDArray[np.floating]]]] = {}
-        self.hold(column(row(label("Learned", "heading"), self.choice, grow=self.choice), self.plot))
+        self.hold(column(row(label("Reading", "heading"), self.choice, grow=self.choice), self.plot))
         self.setMaximumHeight(320)
         self.hide()
 
@@ -68,7 +68,11 @@ class ReadingsPanel(Card):
         if list(self._latest) != before:
             keys = sorted(self._latest, key=lambda key: _rank(self._latest[key]))
             current = self._wanted if self._wanted in keys else next(iter(keys), None)
-            fill(self.choice, [(": ".join(key.rsplit(".", 1)), key, "") for key in keys], current)
+            fill(
+                self.choice,
+                [(f"{reading_label(self._latest[key])} ({key.rpartition('.')[0]})", key, "") for key in keys],
+                current,
+            )
         self.setVisible(bool(self._latest))
         self._draw()
 
@@ -109,13 +113,16 @@ class ReadingsPanel(Card):
             colour = self._theme.text if reading.kind == "number" else self._theme.colour(index)
             self.plot.addItem(pyqtgraph.PlotCurveItem(pen=colour, antialias=True))
         is_curves = reading.kind == "curves"
-        for side, unit in (("left", reading.unit), ("bottom", reading.axis_unit if is_curves else "seconds")):
+        for side, unit in (
+            ("left", reading.unit or "0 to 1" * (reading.name in SHARES)),
+            ("bottom", reading.axis_unit if is_curves else "seconds"),
+        ):
             self.plot.setLabel(side, escape(unit), color=self._theme.faint)
             self.plot.getAxis(side).showLabel(bool(unit))
         self.plot.enableAutoRange()
         if not is_curves:
             self.plot.setXRange(-_SPAN_SECONDS, 0, padding=0.03)
-        if reading.name in _UNIT_RANGE:
+        if reading.name in SHARES:
             self.plot.setYRange(0, 1, padding=0.1)
 
 

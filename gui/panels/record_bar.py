@@ -1,25 +1,23 @@
 """Recording: the button, the time, the free space and the folder."""
 
+from collections.abc import Callable
 from pathlib import Path
 
-from PyQt6.QtCore import QUrl
-from PyQt6.QtGui import QDesktopServices
 from PyQt6.QtWidgets import QCheckBox, QFileDialog
 
 from ..model.commands import PAST_SECONDS, EngineCommands
 from ..model.controller import Controller
 from ..model.settings import Settings
-from ..model.state import Message, State
+from ..model.state import State
 from ..widgets.basic import Card, button, described, label, row
-from .banner import Banner
 
 _IDLE, _RECORDING = "● Record", "■ Recording"
 
 
 class RecordBar(Card):
-    def __init__(self, controller: Controller, settings: Settings, banner: Banner) -> None:
+    def __init__(self, controller: Controller, settings: Settings, on_review: Callable[[Path], None]) -> None:
         super().__init__()
-        self._controller, self._settings, self._banner = controller, settings, banner
+        self._controller, self._settings, self._on_review = controller, settings, on_review
         self.record = button(
             _RECORDING,
             "Record the input and each source, in a new folder (R).",
@@ -38,14 +36,17 @@ class RecordBar(Card):
         self.past.setChecked(settings.past)
         self.past.toggled.connect(lambda checked: setattr(settings, "past", checked))
         self.free = label(role="faint")
-        self.folder = button("Open folder", "Show the latest recording.", lambda _: self.open_folder())
-        self.hold(row(self.record, self.elapsed, self.past, self.free, self.folder, spacing=10), margin=6)
+        self.review = button(
+            "Review", "Open the last recording. The live sound stops.", lambda _: self._review()
+        )
+        self.hold(row(self.record, self.elapsed, self.past, self.free, self.review, spacing=8), margin=6)
 
     def show_state(self, state: State) -> None:
         self.record.setChecked(state.recording is not None)
         self.record.setText(_IDLE if state.recording is None else _RECORDING)
         self.record.setEnabled(state.running)
         self.past.setEnabled(state.recording is None)
+        self.review.setEnabled(state.recording is None and state.last_recording is not None)
 
     def show_progress(self, state: State) -> None:
         if state.recording is not None:
@@ -54,17 +55,14 @@ class RecordBar(Card):
         if (free := self._controller.free_bytes) is not None:
             self.free.setText(f"{free / 1e9:.1f} GB free" if free >= 1e9 else f"{free / 1e6:.0f} MB free")
 
-    def open_folder(self) -> None:
-        folder = self._controller.state.last_recording or Path(self._settings.recordings)
-        if not folder.is_dir():
-            self._banner.post(Message(f"There is no recording yet. They will be in {folder}."))
-        elif not QDesktopServices.openUrl(QUrl.fromLocalFile(str(folder))):
-            self._banner.post(Message(f"No file manager answers. The folder is {folder}."))
-
     def ask_for_folder(self) -> None:
         if path := QFileDialog.getExistingDirectory(self, "Keep recordings in", self._settings.recordings):
             self._settings.recordings = path
             self._controller.send(lambda commands: commands.record_into(Path(path)))
+
+    def _review(self) -> None:
+        if folder := self._controller.state.last_recording:
+            self._on_review(folder)
 
     def _toggle(self, wanted: bool) -> None:
         past = self.past.isChecked()

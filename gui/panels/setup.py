@@ -7,7 +7,7 @@ from pathlib import Path
 from PyQt6.QtWidgets import QCheckBox, QFileDialog, QWidget
 
 from rtbss.errors import Error
-from rtbss.frontend import Array, RunOptions, built_in_arrays, load_array
+from rtbss.frontend import Array, RunOptions, built_in_arrays, load_array, parse_channels, parse_late
 
 from ..model.state import State
 from ..widgets.basic import described, label
@@ -40,7 +40,9 @@ class ArrayChoice:
         if self._box.currentData() != -1:
             return
         self._box.setCurrentIndex(0)
-        if path := QFileDialog.getOpenFileName(self._form, "Open an array profile", "", "Profiles (*.toml)")[0]:
+        if path := QFileDialog.getOpenFileName(self._form, "Open an array profile", "", "Profiles (*.toml)")[
+            0
+        ]:
             try:
                 self._arrays.append(array := load_array(path))
             except Error as error:
@@ -50,33 +52,58 @@ class ArrayChoice:
             self._box.setCurrentIndex(index)
 
 
-class LearningFields:
-    """A saved model, and examples."""
+class ExpertFields:
+    """Those that a file and a live input share."""
 
     def __init__(self, form: Form, options: RunOptions, outputs: int) -> None:
+        tracks = options.tracks if isinstance(options.tracks, str) else written(options.tracks)
+        tip = "The audio tracks of a video to take as the channels: all, or as in 1,3."
+        self._tracks = form.text("Audio tracks", tip, tracks, "The first")
+        late = ",".join(f"{channel}={ms:g}" for channel, ms in (options.late or {}).items())
+        tip = "As in 2=40, for a channel 2 that arrives 40 ms late. Write none to correct nothing."
+        self._late = form.text("Late channels", tip, "none" if options.late == {} else late, "Measure it")
         tip = "Start from what was learned earlier, with the same preset, microphones and seats."
         self._model = form.path("Saved model", tip, options.model, "None: learn afresh", MODEL_FILTER)
         tip = "A recording of this source alone, which ties it to this track. For the preset One microphone."
         numbers = sorted({*range(1, min(max(outputs, 2), _MAX_EXAMPLES) + 1), *options.examples})
         self._examples = {
-            number: form.path(f"Example of source {number}", tip, options.examples.get(number), "None", SOUND_FILTER)
+            number: form.path(
+                f"Example of source {number}", tip, options.examples.get(number), "None", SOUND_FILTER
+            )
             for number in numbers
         }
 
     def applied(self, options: RunOptions) -> RunOptions:
-        examples: dict[int, Path] = {n: path for n, field in self._examples.items() if (path := path_in(field))}
-        return replace(options, model=path_in(self._model), examples=examples)
+        examples: dict[int, Path] = {
+            n: path for n, field in self._examples.items() if (path := path_in(field))
+        }
+        tracks, late = self._tracks.text().strip().lower(), self._late.text().strip()
+        return replace(
+            options,
+            model=path_in(self._model),
+            examples=examples,
+            tracks="all" if tracks == "all" else tuple(parse_channels(tracks, "track")) if tracks else None,
+            late=parse_late(late) if late else None,
+        )
+
+
+def written(numbers: tuple[int, ...] | None) -> str:
+    return ",".join(str(number + 1) for number in numbers or ())
 
 
 class SetupDialog(Form):
     def __init__(self, parent: QWidget, state: State, apply: Callable[[RunOptions], None]) -> None:
-        about = "A change starts the sound and the learning afresh, unless it is only of the recording format."
+        about = (
+            "A change starts the sound and the learning afresh, unless it is only of the recording format."
+        )
         super().__init__(parent, "Setup", about, "Apply", lambda: apply(self._options()))
         self._before = options = state.options
         self._array = ArrayChoice(self, options.array, "Recognise it by the device's name")
         rates = sorted({*_RATES, options.samplerate or _RATES[0]})
         items = [("The device's own", None, ""), *((f"{rate / 1000:g} kHz", rate, "") for rate in rates)]
-        self._rate = self.choice("Rate", "For a device. 16 kHz is enough for speech.", items, options.samplerate)
+        self._rate = self.choice(
+            "Rate", "For a device. 16 kHz is enough for speech.", items, options.samplerate
+        )
         self._encoding = self.choice("Recording format", "How sound is written.", ENCODINGS, options.encoding)
         self._virtual = described(
             QCheckBox("Offer each source to other programs"),
@@ -85,11 +112,11 @@ class SetupDialog(Form):
         )
         self._virtual.setChecked(options.virtual_mics)
         self.fields.addRow(label("Virtual microphones", "faint"), self._virtual)
-        self._learning = LearningFields(self, options, state.outputs)
+        self._expert = ExpertFields(self, options, state.outputs)
 
     def _options(self) -> RunOptions:
         return replace(
-            self._learning.applied(self._before),
+            self._expert.applied(self._before),
             array=self._array.array,
             samplerate=self._rate.currentData(),
             encoding=self._encoding.currentData(),

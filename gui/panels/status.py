@@ -31,6 +31,11 @@ class StatusBar(QStatusBar):
         self.load.setText(f"Processor {snapshot.load:.0%}")
         self.gaps.setText(f"Gaps {snapshot.gaps}{dropouts}")
 
+    def show_hint(self, text: str) -> None:
+        self.doing.setText(text)
+        for figure in (self.delay, self.load, self.gaps):
+            figure.clear()
+
     def _figure(self, tip: str) -> QLabel:
         figure = label()
         figure.setToolTip(plain_tip(tip))

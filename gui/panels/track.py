@@ -1,5 +1,6 @@
 """One track: a mixer's channel strip beside a scope."""
 
+import math
 from collections.abc import Callable
 
 from PyQt6.QtCore import Qt
@@ -10,8 +11,9 @@ from ..widgets.meters import FLOOR_DB, Light, Meter
 from ..widgets.scope import Scope
 from ..widgets.theme import Theme
 
-_STRIP_LETTERS = 31
+_STRIP_LETTERS = 38
 _LONGEST_NAME = 60
+_PAUSE_SECONDS = 0.4
 
 
 class Track(Card):
@@ -19,7 +21,7 @@ class Track(Card):
         super().__init__()
         self.scope = Scope(f"{title} spectrogram", samplerate)
         self.meter = Meter(f"{title} level")
-        self.note = label(role="faint", wrap=True)
+        self.note = label(role="faint")
         self.note.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self._peak = self._figure("The highest recent peak.")
 
@@ -27,6 +29,11 @@ class Track(Card):
         if text != self.note.text():
             self.note.setText(text)
             self.note.setToolTip(plain_tip(text))
+
+    def set_dense(self, is_dense: bool) -> None:
+        self._strip.setSpacing(0 if is_dense else 3)
+        if layout := self.layout():
+            layout.setContentsMargins(8, margin := 2 if is_dense else 5, 8, margin)
 
     def show_peak(self) -> None:
         self._peak.setText(f"{round(self.meter.held)} dB" if self.meter.held > FLOOR_DB else "silent")
@@ -39,9 +46,8 @@ class Track(Card):
         return figure
 
     def _lay_out(self, *top: QWidget | QLayout) -> None:
-        strip = holding(
-            column(*top, row(self.meter, self._peak, grow=self.meter), self.note, None, spacing=3)
-        )
+        self._strip = column(*top, self.note, None, spacing=3)
+        strip = holding(self._strip)
         strip.setFixedWidth(_STRIP_LETTERS * self.fontMetrics().averageCharWidth())
         self.hold(row(strip, self.scope, grow=self.scope), margin=5)
 
@@ -49,7 +55,7 @@ class Track(Card):
 class MixtureTrack(Track):
     def __init__(self, samplerate: int) -> None:
         super().__init__("Mixture", samplerate)
-        self._lay_out(label("Mixture", "heading"))
+        self._lay_out(label("Mixture", "heading"), row(self.meter, self._peak, grow=self.meter))
 
     def set_theme(self, theme: Theme) -> None:
         self.scope.set_colours(theme, theme.mixture)
@@ -73,6 +79,7 @@ class SourceTrack(Track):
         self.name.textEdited.connect(lambda _: on_name())
         self.name.returnPressed.connect(self.name.clearFocus)  # gives the letters back to the shortcuts
         self._title = title
+        self.talk_seconds, self._last_active = 0.0, -math.inf
         self.mute, self.solo = (
             button(word, tip, lambda _: on_mix(), name=f"{word} {title}", role="small", checkable=True)
             for word, tip in (
@@ -88,15 +95,24 @@ class SourceTrack(Track):
         figure.setText("+0 dB")
         self.gain.valueChanged.connect(lambda gain: figure.setText(f"{gain:+d} dB"))
         self.gain.valueChanged.connect(lambda _: on_mix())
+        levels = row(self.meter, self._peak, self.gain, figure, grow=self.meter, spacing=3)
+        self.gain.setFixedWidth(10 * self.fontMetrics().averageCharWidth())
         self._lay_out(
             row(self.light, self.name, self.mute, self.solo, grow=self.name, spacing=3),
-            row(label("Gain", "faint"), self.gain, figure, grow=self.gain),
+            levels,
         )
 
     @property
     def given_name(self) -> str:
         """Empty while it is the default."""
         return "" if self.name.text() == self._title else self.name.text()
+
+    def count_talk(self, seconds: float, elapsed: float, is_active: bool) -> None:
+        """Short pauses count as talk, as they do in the labels."""
+        if is_active:
+            since = seconds - self._last_active
+            self.talk_seconds += since if 0 <= since <= _PAUSE_SECONDS else elapsed
+            self._last_active = seconds
 
     def set_theme(self, theme: Theme, *, is_heard: bool) -> None:
         """A source that is left out of the mix loses its colour."""

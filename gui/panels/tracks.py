@@ -13,11 +13,14 @@ from rtbss.plugin import Reading
 from ..model.controller import Controller
 from ..model.settings import Settings
 from ..model.state import State, View
+from ..model.wording import ONLY_PLOTTED, clock, in_words
 from ..widgets.basic import column, discard, scrolling
 from ..widgets.picture import SPAN_SECONDS
 from ..widgets.theme import DARK, Theme
+from .room_map import Talker
 from .track import MixtureTrack, SourceTrack, Track
 
+_ROOMY_LINES = 5.5  # of text, that a track needs before the mixture's is left out
 _LAG_SECONDS = 0.1
 _REACHES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 _ACTIVE_RMS = 0.003  # for a chain that does not report activity
@@ -35,7 +38,8 @@ class Tracks(QWidget):
         self._named_input = settings.options.input
         self._fed, self._shown = 0, 0.0
         self._peaks: deque[tuple[int, float]] = deque()
-        self._stack = column()
+        self._counted = 0.0
+        self._stack = column(spacing=4)
         self.setLayout(column(scrolling(self._stack)))
 
     def gains(self) -> list[float]:
@@ -58,6 +62,9 @@ class Tracks(QWidget):
         if state.view is not self._view:
             self._view, self._fed, self._shown = state.view, 0, 0.0
             self._peaks.clear()
+            self._counted = 0.0
+            for source in self.sources:
+                source.talk_seconds = 0.0
             self._forget_names_of_another_input(state)
             for track in self._tracks():
                 track.scope.restart(state.samplerate)
@@ -94,19 +101,45 @@ class Tracks(QWidget):
         self.mixture.meter.show_levels(
             sounding * float(heard.peak[first]), sounding * float(heard.rms[first]), elapsed
         )
-        activity = self._per_output(snapshot).get("activity")
-        for index, (track, peak, rms) in enumerate(zip(self.sources, made.peak, made.rms, strict=False)):
+        for track, peak, rms, is_active in zip(
+            self.sources, made.peak, made.rms, self._active(snapshot), strict=False
+        ):
             track.meter.show_levels(sounding * float(peak), sounding * float(rms), elapsed)
-            is_active = rms > _ACTIVE_RMS if activity is None else activity.values[index] > 0.5
-            track.light.show_lit(bool(sounding and is_active))
+            track.light.show_lit(sounding and is_active)
+
+    def count_talk(self, snapshot: Snapshot) -> None:
+        """Also while the window is minimised."""
+        elapsed, self._counted = max(snapshot.seconds - self._counted, 0), snapshot.seconds
+        for track, is_active in zip(self.sources, self._active(snapshot), strict=False):
+            track.count_talk(snapshot.seconds, elapsed, is_active)
+
+    def talkers(self, snapshot: Snapshot) -> list[Talker]:
+        """Those whose direction is known."""
+        directions = self._per_output(snapshot).get("direction")
+        return [
+            Talker(index, track.given_name, float(degrees), track.light.is_lit)
+            for index, (track, degrees) in enumerate(
+                zip(self.sources, directions.values if directions else (), strict=False)
+            )
+            if index < snapshot.sources and math.isfinite(degrees)
+        ]
 
     def show_figures(self, snapshot: Snapshot) -> None:
-        readings = [reading for name, reading in self._per_output(snapshot).items() if name != "activity"]
+        readings = [each for name, each in self._per_output(snapshot).items() if name not in ONLY_PLOTTED]
+        is_dense = self.height() / (snapshot.sources + 1) < _ROOMY_LINES * self.fontMetrics().height()
+        if self.mixture is not None:
+            self.mixture.setVisible(not is_dense)
         for index, source in enumerate(self.sources):
             source.setVisible(index < snapshot.sources)
-            source.show_note(" · ".join(in_words(each, float(each.values[index])) for each in readings))
+            source.set_dense(is_dense)
+            figures = (in_words(each, float(each.values[index])) for each in readings)
+            source.show_note(" · ".join([f"Active {clock(source.talk_seconds)}", *filter(None, figures)]))
         for track in self._tracks():
             track.show_peak()
+
+    def _active(self, snapshot: Snapshot) -> list[bool]:
+        activity = self._per_output(snapshot).get("activity")
+        return (snapshot.outputs.rms > _ACTIVE_RMS if activity is None else activity.values > 0.5).tolist()
 
     def _feed(self, view: View, mixture: MixtureTrack) -> None:
         span = SPAN_SECONDS * self._state.samplerate
@@ -149,7 +182,9 @@ class Tracks(QWidget):
 
     def _forget_names_of_another_input(self, state: State) -> None:
         before, self._named_input = self._named_input, state.options.input
-        if before not in (None, self._named_input):
+        # Tracks in order of first speech go to other people in each run. Those of close microphones do not.
+        is_recast = state.options.source_count == "auto" and getattr(state.preset, "name", "") != "bleed"
+        if is_recast or before not in (None, self._named_input):
             self._settings.names = []
             for track in self.sources:
                 track.name.setText(track.name.placeholderText())
@@ -159,13 +194,3 @@ class Tracks(QWidget):
         names = [track.given_name for track in self.sources] + self._settings.names[len(self.sources) :]
         self._settings.names = names
         self._controller.send(lambda commands: commands.name(names))
-
-
-def in_words(reading: Reading, value: float) -> str:
-    if not math.isfinite(value):
-        return f"{reading.name} unknown"
-    if reading.name == "convergence":
-        return f"{value:.0%} learned"
-    if reading.unit == "degrees":
-        return f"{reading.name} {round(value)}°"
-    return f"{reading.name} {value:.3g} {reading.unit}".rstrip()

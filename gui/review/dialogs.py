@@ -15,7 +15,7 @@ from ..model.review.take import Take
 from ..model.review.tasks import titled
 from ..model.state import State
 from ..model.wording import title_of, titled_name
-from ..panels.setup import ArrayChoice, LearningFields
+from ..panels.setup import ArrayChoice, ExpertFields, written
 from ..widgets.basic import column, described, label
 from ..widgets.forms import ENCODINGS, Form, path_in
 
@@ -27,38 +27,56 @@ class SeparateDialog(Form):
         """`job` has what the fields start with."""
         whose = " Each file is taken as one microphone of the same recording." * (len(job.paths) > 1)
         about = f"What was recorded in {titled(job.paths)}?{whose}"
-        super().__init__(parent, "Separate at the best quality", about, "Separate", lambda: start(self._job()))
+        super().__init__(
+            parent, "Separate at the best quality", about, "Separate", lambda: start(self._job())
+        )
         self._given, options = job, job.options
         self._presets: list[str | Preset | None] = [None]
-        items: list[tuple[str, object, str]] = [("Let rtbss decide", 0, "It picks by the channels and the sound.")]
+        items: list[tuple[str, object, str]] = [
+            ("Let rtbss decide", 0, "It picks by the channels and the sound.")
+        ]
         for name, description in state.presets.items():
-            if name == Path(name).stem:  # the user's own come through the live view, which asks about their code
-                text = f"{title_of(name)}: {SITUATIONS[name].lower()}" if name in SITUATIONS else titled_name(name)
+            if (
+                name == Path(name).stem
+            ):  # the user's own come through the live view, which asks about their code
+                text = (
+                    f"{title_of(name)}: {SITUATIONS[name].lower()}"
+                    if name in SITUATIONS
+                    else titled_name(name)
+                )
                 items.append((text, len(self._presets), description))
                 self._presets.append(name)
-        given = [each for each in (options.preset, state.preset) if isinstance(each, Preset)]
-        for preset in given:
-            if preset not in self._presets and (preset.name not in self._presets or preset != load_preset(preset.name)):
-                items.append((preset.name, len(self._presets), preset.description))
-                self._presets.append(preset)
-        wanted = options.preset if options.preset in self._presets else getattr(options.preset, "name", None)
+        wanted = load_preset(options.preset) if isinstance(options.preset, os.PathLike) else options.preset
+        for preset in (wanted, state.options.preset):
+            if isinstance(preset, Preset | str) and preset not in self._presets:
+                name = preset if isinstance(preset, str) else preset.name
+                if preset is wanted or name not in self._presets:
+                    items.append((name, len(self._presets), ""))
+                    self._presets.append(preset)
         self._preset = self.choice("Situation", "It picks the method.", items, self._presets.index(wanted))
         counts = sorted({*range(1, _OFFERED_SOURCES + 1), options.sources or 1} - {"auto"})
-        items = [("As the situation has it", None, "Counted if it can, or else 2."), ("Count them", "auto", "")]
+        items = [
+            ("As the situation has it", None, "Counted if it can, or else 2."),
+            ("Count them", "auto", ""),
+        ]
         items += [(str(count), count, "") for count in counts]
         self._sources = self.choice("Number of sources", "Talkers or instruments.", items, options.sources)
-        channels = ",".join(str(channel + 1) for channel in options.channels or ())
-        self._channels = self.text("Channels to use", "As in 2-5 or 1,3.", channels, "All")
-        self._array = ArrayChoice(self, options.array, "Not known")
-        self._learning = LearningFields(self, options, 2)
-        self._encoding = self.choice("Format", "How the tracks are written.", ENCODINGS, options.encoding)
         self._folder = self.path("New folder", "It gets the tracks. Nothing is overwritten.", job.folder)
+        with self.seldom_needed():
+            self._channels = self.text(
+                "Channels to use", "As in 2-5 or 1,3.", written(options.channels), "All"
+            )
+            self._array = ArrayChoice(self, options.array, "Not known")
+            self._encoding = self.choice("Format", "How the tracks are written.", ENCODINGS, options.encoding)
+            self._expert = ExpertFields(self, options, 2)
 
     def _job(self) -> Job:
         typed, preset = self._channels.text().strip(), self._presets[self._preset.currentData()]
+        is_same = preset == self._given.options.preset
         options: RunOptions = replace(
-            self._learning.applied(self._given.options),
+            self._expert.applied(self._given.options),
             preset=preset,
+            params=self._given.options.params if is_same else None,
             sources=self._sources.currentData(),
             channels=tuple(parse_channels(typed)) if typed else None,
             array=self._array.array,
@@ -69,7 +87,12 @@ class SeparateDialog(Form):
 
 class ExportDialog(Form):
     def __init__(
-        self, parent: QWidget, take: Take, gains: Sequence[float], encoding: str, start: Callable[[Export], None]
+        self,
+        parent: QWidget,
+        take: Take,
+        gains: Sequence[float],
+        encoding: str,
+        start: Callable[[Export], None],
     ) -> None:
         about = "Hand this recording over, with the names and merges that you gave it."
         super().__init__(parent, "Export", about, "Export", lambda: start(self._export()))
@@ -94,7 +117,9 @@ class ExportDialog(Form):
         if not (tracks or mix or labels):
             raise UsageError("There is nothing to export. Tick something first.")
         if mix and not any(self._gains):
-            raise UsageError("Every track is muted, so the mix would be silent. Leave it out, or unmute a track.")
+            raise UsageError(
+                "Every track is muted, so the mix would be silent. Leave it out, or unmute a track."
+            )
         folder = _new_folder(path_in(self._folder))
         return Export(folder, self._gains, self._encoding.currentData(), tracks, mix, labels)
 

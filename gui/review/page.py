@@ -98,7 +98,9 @@ class ReviewPage(QWidget):
         """By person."""
         solos = [each.solo.isChecked() for each in self.rows]
         heard = solos if any(solos) else [not each.mute.isChecked() for each in self.rows]
-        return [is_heard * 10 ** (each.gain.value() / 20) for each, is_heard in zip(self.rows, heard, strict=True)]
+        return [
+            is_heard * 10 ** (each.gain.value() / 20) for each, is_heard in zip(self.rows, heard, strict=True)
+        ]
 
     def seek(self, seconds: float) -> None:
         if self.take is None or self.player is None:

@@ -50,7 +50,9 @@ class PersonRow(Row):
         super().__init__(Waveform(f"{title} waveform", span, overview, person.sources, person.turns))
         self.person = person
         self.light = Light(f"{title} activity")
-        self.name = described(QLineEdit(person.name), f"{title} name", "Click to rename it in this recording.")
+        self.name = described(
+            QLineEdit(person.name), f"{title} name", "Click to rename it in this recording."
+        )
         self.name.setProperty("role", "name")
         self.name.setMaxLength(max(_LONGEST_NAME, len(person.name)))
         self.name.setCursorPosition(0)

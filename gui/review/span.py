@@ -34,7 +34,9 @@ class Span(QObject):
     def zoom(self, factor: float, around: float | None = None) -> None:
         """By default around the playhead, if that is on show."""
         if around is None:
-            around = self.playhead if self.start <= self.playhead <= self.end else self.start + self.length / 2
+            around = (
+                self.playhead if self.start <= self.playhead <= self.end else self.start + self.length / 2
+            )
         length = max(self.length / factor, _SHORTEST_SECONDS)
         self.show(around - (around - self.start) * length / self.length, length)
 

@@ -15,8 +15,12 @@ class TaskBar(Card):
         self.title, self._figure = label(role="heading"), label(role="faint")
         self.progress = described(QProgressBar(), "Progress", "")
         self.progress.setTextVisible(False)
-        cancel = button("Cancel", "Stop, and remove what it has written.", lambda _: on_cancel(), role="small")
-        self.hold(row(self.title, self.progress, self._figure, cancel, grow=self.progress, spacing=12), margin=6)
+        cancel = button(
+            "Cancel", "Stop, and remove what it has written.", lambda _: on_cancel(), role="small"
+        )
+        self.hold(
+            row(self.title, self.progress, self._figure, cancel, grow=self.progress, spacing=12), margin=6
+        )
         self.hide()
 
     def show_task(self, title: str, share: float) -> None:

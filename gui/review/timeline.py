@@ -93,7 +93,10 @@ class Timeline(QWidget):
                 (colour := QColor(name)).setAlpha(70)
                 left = self.x_of(start)
                 painter.fillRect(QRectF(left, 0, max(self.x_of(end) - left, 2), self.height()), colour)
-        x = min(round(self.x_of(self._span.playhead)), self.width() - 1 + 2 * (self._span.playhead > self._span.end))
+        x = min(
+            round(self.x_of(self._span.playhead)),
+            self.width() - 1 + 2 * (self._span.playhead > self._span.end),
+        )
         painter.fillRect(x, 0, 1, self.height(), QColor(self._theme.text))
 
 
@@ -178,6 +181,9 @@ class Waveform(Timeline):
         distances = np.abs(np.arange(height, dtype=np.float32) - half)[:, None]
         pixels = np.where(distances <= peaks.clip(0, half - 1).astype(np.float32), ink, well)
         edges = np.linspace(span.start, span.end, width + 1)
-        begun, ended = np.searchsorted(self._turns[:, 0], edges[1:]), np.searchsorted(self._turns[:, 1], edges[:-1])
+        begun, ended = (
+            np.searchsorted(self._turns[:, 0], edges[1:]),
+            np.searchsorted(self._turns[:, 1], edges[:-1]),
+        )
         pixels[-bar:] = np.where(begun > ended, ink, well)
         return np.ascontiguousarray(pixels)

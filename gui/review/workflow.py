@@ -16,6 +16,7 @@ from ..model.review.export import Export
 from ..model.review.take import Take
 from ..model.review.tasks import Exporting, Separation
 from ..model.state import Message, Offer
+from ..model.wording import remedy_in
 from ..widgets.forms import SOUND_FILTER
 from .dialogs import ExportDialog, SeparateDialog
 from .task_bar import TaskBar
@@ -52,7 +53,9 @@ class Workflow:
             self.open(list(map(Path, paths)))
 
     def ask_for_recording(self) -> None:
-        if path := QFileDialog.getExistingDirectory(self._window, "Open a recording", self._window.settings.recordings):
+        if path := QFileDialog.getExistingDirectory(
+            self._window, "Open a recording", self._window.settings.recordings
+        ):
             self.review(Path(path))
 
     def review(self, folder: Path) -> None:
@@ -65,20 +68,22 @@ class Workflow:
         remember(self._window.settings, take.folder)
         self._window.show_review(take)
         for mark in (mark for mark in take.marks if mark.kind == "diagnosis"):
-            self._post(Message(mark.text, offer=Offer("Separate again…", "again", mark.remedy)))
+            remedy = remedy_in(mark.text, self._window.state.presets)
+            self._post(Message(mark.text, offer=Offer("Separate again…", "again", remedy)))
 
-    def again(self, changes: dict[str, object] | None = None) -> None:
+    def again(self, preset: str | None = None) -> None:
         """The new result goes beside the old one."""
         if (take := self._window.review.take) is None:
             return
         if not (paths := take.inputs):
-            text = "The raw sound of this recording was not found. Drop its file on the window to separate it."
+            text = (
+                "The raw sound of this recording was not found. Drop its file on the window to separate it."
+            )
             return self._post(Message(text, is_fault=True))
-        table = {"preset": take.session.get("preset")} | (changes or {})
-        preset, sources = str(table["preset"]), table.get("sources")
-        options = RunOptions(
+        preset = preset or str(take.session.get("preset"))
+        options = replace(
+            take.notes.reading,
             preset=preset if preset in self._window.state.presets else None,
-            sources=sources if isinstance(sources, int) or sources == "auto" else None,
             channels=take.picked or None,
         )
         self._offer_job(paths, options, take.folder)
@@ -92,7 +97,8 @@ class Workflow:
             self._refuse_if_busy()
             self.task = Exporting(take, export)
 
-        window.setFocus()  # keeps a name that is being typed
+        for each in window.review.rows:
+            each.name.clearFocus()  # keeps a name that is being typed
         ExportDialog(window, take, window.review.gains(), window.state.options.encoding, start).open()
 
     def cancel(self) -> None:
@@ -121,12 +127,16 @@ class Workflow:
         elif task.error is not None:
             self._post(Message(str(task.error), is_fault=True))
         else:
-            self._post(Message(f"Exported to {task.folder}.", offer=Offer("Show folder", "folder", task.folder)))
+            self._post(
+                Message(f"Exported to {task.folder}.", offer=Offer("Show folder", "folder", task.folder))
+            )
 
     def _offer_job(self, paths: Sequence[Path], options: RunOptions, earlier: Path | None = None) -> None:
         window = self._window
         if self.task is not None:
             return self._post(Message(_BUSY))
+        if earlier is None and self._window.state.recording is not None:
+            return self._post(Message("A recording is under way. Stop recording first.", is_fault=True))
         folder = unused_folder(earlier or Path(window.settings.recordings).absolute() / paths[0].stem)
         encoding = window.state.options.encoding
         job = Job(tuple(paths), folder, replace(options, caller="window", encoding=encoding))
@@ -135,6 +145,7 @@ class Workflow:
     def _separate(self, job: Job) -> None:
         self._refuse_if_busy()
         self.task = Separation(job)
+        self.tend()
 
     def _refuse_if_busy(self) -> None:
         if self.task is not None:

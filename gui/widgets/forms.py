@@ -1,7 +1,8 @@
 """What the dialogs share: a form with two buttons, and its kinds of field."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from PyQt6.QtWidgets import QComboBox, QDialog, QFileDialog, QFormLayout, QLineEdit, QWidget
@@ -24,7 +25,9 @@ ENCODINGS = [
 
 
 class Form(QDialog):
-    def __init__(self, parent: QWidget, title: str, about: str, verb: str, submit: Callable[[], None]) -> None:
+    def __init__(
+        self, parent: QWidget, title: str, about: str, verb: str, submit: Callable[[], None]
+    ) -> None:
         """If `submit` raises an `Error`, the dialog shows it and stays open."""
         super().__init__(parent)
         self.setWindowTitle(title)
@@ -32,16 +35,28 @@ class Form(QDialog):
         self._submit = submit
         self.fields = QFormLayout()
         self.fields.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        self._folded_from = 0
+        self._more = button("More settings", "Show what is seldom needed.", self._unfold, checkable=True)
+        self._more.hide()
         self.refusal = label(role="warning", wrap=True)
         agree = button(verb, f"{title}.", lambda _: self._try(), role="primary")
         agree.setDefault(True)
         cancel = button("Cancel", "Leave all as it is.", lambda _: self.reject(), name="Close the dialog")
-        whole = column(label(about, wrap=True), self.fields, self.refusal, None, row(None, cancel, agree), spacing=12)
+        whole = column(
+            label(about, wrap=True),
+            self.fields,
+            self.refusal,
+            None,
+            row(self._more, None, cancel, agree),
+            spacing=12,
+        )
         whole.setContentsMargins(16, 16, 16, 16)
         self.setLayout(whole)
         self.finished.connect(self.deleteLater)
 
-    def choice(self, name: str, tip: str, items: Iterable[tuple[str, object, str]], current: object) -> QComboBox:
+    def choice(
+        self, name: str, tip: str, items: Iterable[tuple[str, object, str]], current: object
+    ) -> QComboBox:
         box = combo(name, tip, lambda _: None, letters=20)
         fill(box, items, current)
         self.fields.addRow(label(name, "faint"), box)
@@ -66,6 +81,19 @@ class Form(QDialog):
         choose = button("Choose…", tip, browse, name=f"Choose: {name}")
         self.fields.addRow(label(name, "faint"), row(field, choose, grow=field))
         return field
+
+    @contextmanager
+    def seldom_needed(self) -> Iterator[None]:
+        """The last fields. They are hidden until the user asks for them."""
+        self._folded_from = self.fields.rowCount()
+        yield
+        self._more.show()
+        self._unfold(False)
+
+    def _unfold(self, is_open: bool) -> None:
+        for line in range(self._folded_from, self.fields.rowCount()):
+            self.fields.setRowVisible(line, is_open)
+        self.adjustSize()
 
     def _try(self) -> None:
         try:

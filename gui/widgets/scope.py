@@ -16,6 +16,7 @@ from .picture import SPAN_SECONDS, Picture, Tape, height_of, top_frequency
 from .theme import DARK, Theme
 
 _WAVE_SHARE = 0.3
+_TIMES_LINES = 7  # a lower scope has no room for its time axis
 _FREQUENCIES = (1000, 4000, 250, 2000, 8000, 500, 16000)  # in the order in which they get a label
 _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 
@@ -25,7 +26,7 @@ class Scope(QWidget):
         super().__init__()
         described(self, name, f"The last {SPAN_SECONDS} s: the waveform above, the spectrogram below.")
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
-        self.setMinimumSize(240, 80)
+        self.setMinimumSize(240, 48)
         font = self.font()
         font.setPointSizeF(0.85 * font.pointSizeF())
         self.setFont(font)
@@ -33,7 +34,7 @@ class Scope(QWidget):
         self._theme, self._colour = DARK, DARK.mixture
         self._frame, self._reach = 0.0, 1.0
         self._picture: Picture | None = None
-        self._plot, self._ratio = QRect(), 1.0
+        self._plot, self._ratio, self._has_times = QRect(), 1.0, True
 
     def restart(self, samplerate: int) -> None:
         self.tape, self._frame, self._picture = Tape(samplerate), 0.0, None
@@ -53,8 +54,9 @@ class Scope(QWidget):
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         metrics = self.fontMetrics()
+        self._has_times = self.height() >= _TIMES_LINES * metrics.height()
         self._plot = self.rect().adjusted(
-            metrics.horizontalAdvance("250 Hz") + 10, 0, 0, -metrics.height() - 1
+            metrics.horizontalAdvance("250 Hz") + 10, 0, 0, (-metrics.height() - 1) * self._has_times
         )
         self._picture = None
 
@@ -90,12 +92,12 @@ class Scope(QWidget):
         marks = {wave / 2: f"±{self._reach:g}"}
         for frequency in (f for f in _FREQUENCIES if f <= top_frequency(rate)):
             y = plot.height() - height_of(frequency, rate) * (plot.height() - wave)
-            if all(abs(y - other) >= line + 1 for other in marks):
+            if y + line / 2 <= self.height() and all(abs(y - other) >= line + 1 for other in marks):
                 marks[y] = f"{frequency // 1000} kHz" if frequency >= 1000 else f"{frequency} Hz"
         for y, text in marks.items():
             painter.drawText(QRectF(0, y - line / 2, plot.left() - 6, line), _RIGHT, text)
             painter.fillRect(plot.left() - 3, round(y), 3, 1, ink)
-        for ago in range(SPAN_SECONDS):
+        for ago in range(SPAN_SECONDS * self._has_times):
             x = round(plot.right() - ago * plot.width() / SPAN_SECONDS)
             painter.fillRect(x, plot.height(), 1, 3, ink)
             text = f"\N{MINUS SIGN}{ago} s" if ago else "now"

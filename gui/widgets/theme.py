@@ -22,7 +22,7 @@ class Theme:
     alarm: str
     mixture: str
     sources: tuple[str, ...]
-    """After Okabe and Ito, whose colours stay apart under every common kind of colour blindness."""
+    """After Okabe and Ito, whose colours stay apart under every common kind of colour blindness, and a violet."""
 
     def colour(self, source: int | None) -> str:
         """None is the mixture."""
@@ -41,7 +41,7 @@ DARK = Theme(
     warning="#f0c242",
     alarm="#c8402a",
     mixture="#8e9bb0",
-    sources=("#e69f00", "#56b4e9", "#009e73", "#cc79a7", "#f0e442", "#3d7fe0", "#d55e00"),
+    sources=("#e69f00", "#56b4e9", "#009e73", "#cc79a7", "#f0e442", "#3d7fe0", "#d55e00", "#a58cf0"),
 )
 LIGHT = Theme(
     window="#e9ebef",
@@ -55,7 +55,7 @@ LIGHT = Theme(
     warning="#8f5f00",
     alarm="#c0341d",
     mixture="#68758a",
-    sources=("#d98e00", "#0072b2", "#009e73", "#c2629a", "#9c9200", "#45a8e0", "#d55e00"),
+    sources=("#d98e00", "#0072b2", "#009e73", "#c2629a", "#9c9200", "#45a8e0", "#d55e00", "#6f4fc9"),
 )
 
 _STYLE = """
@@ -75,6 +75,10 @@ QPushButton:focus {{ border-color: {text}; }}
 QPushButton:pressed {{ background: {line}; }}
 QPushButton:checked, QPushButton[role=primary] {{ background: {accent}; color: white; }}
 QPushButton[role=record]:checked {{ background: {alarm}; }}
+QPushButton[role=tile] {{ background: {card}; border: 2px solid {card}; border-radius: 6px; }}
+QPushButton[role=tile]:hover, QPushButton[role=tile]:focus {{ border-color: {faint}; }}
+QPushButton[role=tile]:checked {{ background: {button}; border-color: {accent}; }}
+QListWidget {{ background: {card}; border: none; border-radius: 6px; padding: 2px 6px; }}
 QPushButton:disabled {{ background: transparent; color: {line}; }}
 QLineEdit[role=name] {{ background: transparent; border: 1px solid transparent; font-weight: bold; }}
 QLineEdit[role=name]:hover, QLineEdit[role=name]:focus {{ border-color: {line}; border-radius: 3px; }}

@@ -1,15 +1,23 @@
 """`rtbss gui`."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from rtbss.cli import options
 from rtbss.errors import UsageError
 
 
 def gui(
+    paths: Annotated[
+        list[Path] | None,
+        Argument(
+            metavar="[FILE...|DIR]",
+            help="A file to separate, or one for each microphone, or a recording's folder to review.",
+        ),
+    ] = None,
     device: options.Device = None,
     input_path: Annotated[
         Path | None, Option("--input", metavar="FILE", help="Play a file at its own pace.")
@@ -32,6 +40,11 @@ def gui(
     """See, hear and record the separated sources in a window."""
     if (device is not None) + (input_path is not None) + demo > 1:
         raise UsageError("--device, --input and --demo each name the input. Give one of them.")
+    if paths and (device is not None or input_path is not None or demo):
+        raise UsageError("Give either a file or folder to open, or a live input, and not both.")
+    for path in paths or ():
+        if not os.path.exists(path):  # noqa: PTH110 (it takes any name without raising)
+            raise UsageError(f"There is no file or folder {path}. Check the path.")
     if str(input_path) == "-":
         raise UsageError("The window does not read pipes. Give a file, or use `rtbss live --input -`.")
     from rtbss.host.config.options import DEMO, InputSpec
@@ -60,4 +73,4 @@ def gui(
     check_requirements()
     from rtbss.gui.app import run
 
-    run(overrides)
+    run(overrides, paths or ())

@@ -77,7 +77,11 @@ def _write_sound(folder: Path, take: Take, people: Sequence[Person], export: Exp
     with ExitStack() as opened:
         files = [
             opened.enter_context(
-                closing(WavWriter(folder / f"{name}.wav", take.samplerate, 1, "24" if is_flac else export.encoding))
+                closing(
+                    WavWriter(
+                        folder / f"{name}.wav", take.samplerate, 1, "24" if is_flac else export.encoding
+                    )
+                )
             )
             for name in names + ["mix"] * export.mix
         ]

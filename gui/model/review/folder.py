@@ -56,7 +56,9 @@ def sound_path(folder: Path, stem: str) -> Path | None:
 
 def source_count(folder: Path) -> int:
     """By the files' own names, so that no session.json can point outside the folder."""
-    return max((int(found[1]) for path in folder.glob("*") if (found := _SOURCE.fullmatch(path.name))), default=0)
+    return max(
+        (int(found[1]) for path in folder.glob("*") if (found := _SOURCE.fullmatch(path.name))), default=0
+    )
 
 
 def read_marks(session: dict[str, Any], samplerate: int) -> list[Mark]:
@@ -71,7 +73,9 @@ def read_marks(session: dict[str, Any], samplerate: int) -> list[Mark]:
     ]
     for gap in tables(session, "gaps"):
         start, length = seconds(gap, "frame"), seconds(gap, "frames")
-        marks.append(Mark(start, start + length, "gap", f"{length:.2f} s of sound was lost ({gap.get('cause')})."))
+        marks.append(
+            Mark(start, start + length, "gap", f"{length:.2f} s of sound was lost ({gap.get('cause')}).")
+        )
     return sorted(marks, key=lambda mark: mark.start)
 
 

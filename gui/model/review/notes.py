@@ -3,12 +3,12 @@
 import hashlib
 import json
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from rtbss.errors import Fault
-from rtbss.frontend import replacing
+from rtbss.errors import Error, Fault
+from rtbss.frontend import PcmFormat, RunOptions, replacing
 
 FORMAT = 1
 _FILE = "review.json"
@@ -23,6 +23,8 @@ class Notes:
     """For a source that is part of another, that one."""
     inputs: list[Path] = field(default_factory=list)
     """The files that were separated."""
+    reading: RunOptions = field(default_factory=RunOptions)
+    """How they were read: only its `tracks`, `raw` and whether it has `late` count."""
 
 
 def _identity(session: dict[str, Any]) -> str:
@@ -42,10 +44,26 @@ def load_notes(folder: Path, session: dict[str, Any], problems: list[str]) -> No
             {int(number) - 1: str(name) for number, name in table["names"].items()},
             {int(number) - 1: int(into) - 1 for number, into in table["merged"].items()},
             [Path(name) for name in table["inputs"]],
+            RunOptions(
+                tracks=table["tracks"]
+                if table["tracks"] in (None, "all")
+                else tuple(int(n) - 1 for n in table["tracks"]),
+                raw=table["raw"] and PcmFormat.parse(table["raw"]),
+                late=None if table["aligned"] else {},
+            ),
         )
     except FileNotFoundError:
         return Notes()
-    except (OSError, ValueError, TypeError, LookupError, AttributeError, RecursionError, OverflowError):
+    except (
+        Error,
+        OSError,
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        RecursionError,
+        OverflowError,
+    ):
         problem = f"{_FILE} cannot be read, so names and merges are as they were recorded."
         with suppress(OSError):
             problem += f" It is kept as {path.replace(path.with_suffix('.bak')).name}."
@@ -54,12 +72,16 @@ def load_notes(folder: Path, session: dict[str, Any], problems: list[str]) -> No
 
 
 def save_notes(folder: Path, session: dict[str, Any], notes: Notes) -> None:
+    tracks, raw = notes.reading.tracks, notes.reading.raw
     table = {
         "format": FORMAT,
         "recording": _identity(session),
         "names": {source + 1: name for source, name in notes.names.items()},
         "merged": {source + 1: into + 1 for source, into in notes.merged.items()},
         "inputs": [str(path) for path in notes.inputs],
+        "tracks": [track + 1 for track in tracks] if isinstance(tracks, tuple) else tracks,
+        "raw": raw and ",".join(map(str, astuple(raw))),
+        "aligned": notes.reading.late is None,
     }
     try:
         with replacing(folder / _FILE) as file:

@@ -98,7 +98,9 @@ class Player:
                     loop = self.loop
                     if loop and frame >= loop[1]:
                         frame = loop[0]
-                    stop = min(frame + round(_BLOCK_SECONDS * take.samplerate), loop[1] if loop else take.frames)
+                    stop = min(
+                        frame + round(_BLOCK_SECONDS * take.samplerate), loop[1] if loop else take.frames
+                    )
                     if stop <= frame:
                         break
                     block = self._stereo(mix, frame, stop)

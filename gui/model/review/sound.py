@@ -9,7 +9,7 @@ import numpy as np
 import soundfile
 
 from rtbss.errors import Error, Fault
-from rtbss.frontend import AudioFile, open_audio, open_microphones
+from rtbss.frontend import AudioFile, RunOptions, open_whole
 from rtbss.plugin import Audio
 
 
@@ -22,7 +22,11 @@ class Reader:
             self._file = soundfile.SoundFile(os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0)))
         except (OSError, soundfile.SoundFileError) as error:
             raise Fault(f"{path.name} is damaged, and cannot be read.") from error
-        self.samplerate, self.channels, self.frames = self._file.samplerate, self._file.channels, len(self._file)
+        self.samplerate, self.channels, self.frames = (
+            self._file.samplerate,
+            self._file.channels,
+            len(self._file),
+        )
 
     def read(self, start: int, stop: int) -> Audio:
         """(frames, channels), with silence past its end."""
@@ -45,10 +49,12 @@ class Reader:
 class Original:
     """The files that were separated. Opening a compressed one decodes it, which can take long."""
 
-    def __init__(self, paths: Sequence[Path], picked: Sequence[int], samplerate: int) -> None:
+    def __init__(
+        self, paths: Sequence[Path], reading: RunOptions, picked: Sequence[int], samplerate: int
+    ) -> None:
         self._lock = threading.Lock()
         try:
-            self._file: AudioFile = open_microphones(paths) if paths[1:] else open_audio(paths[0])
+            self._file: AudioFile = open_whole(paths, reading)
         except Error as error:
             raise Fault(f"The raw sound cannot be played. {error}") from error
         if self._file.samplerate != samplerate or max(picked, default=0) >= self._file.channels:

@@ -90,7 +90,7 @@ class Take:
     def open_original(self) -> None:
         """It may take long."""
         if not sound_path(self.folder, "input") and (paths := self.inputs):
-            self.raw = Original(paths, self.picked, self.samplerate)
+            self.raw = Original(paths, self.notes.reading, self.picked, self.samplerate)
 
     def read(self, source: int, start: int, stop: int) -> Audio:
         """(frames,)"""

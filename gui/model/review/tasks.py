@@ -3,10 +3,11 @@
 import shutil
 import threading
 from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from rtbss.errors import Error, Fault
-from rtbss.frontend import BackgroundJob, Job
+from rtbss.frontend import BackgroundJob, Job, is_known_array
 
 from .export import Export, write_export
 from .folder import read_session
@@ -28,8 +29,9 @@ class Separation(BackgroundJob):
     def note_inputs(self) -> None:
         """So that the review finds the raw sound. Without this it only looks beside the folder."""
         with suppress(Error):
-            folder = self.job.folder
-            save_notes(folder, read_session(folder, []), Notes(inputs=list(self.job.paths)))
+            folder, options = self.job.folder, self.job.options
+            reading = replace(options, late={}) if is_known_array(options) else options
+            save_notes(folder, read_session(folder, []), Notes(inputs=list(self.job.paths), reading=reading))
 
 
 class Exporting:
@@ -48,11 +50,17 @@ class Exporting:
 
     def abandon(self) -> None:
         self._is_abandoned = True
+        self.wait()
+
+    def wait(self) -> None:
         self._thread.join()
 
     def _run(self, shown: Take, export: Export) -> None:
         try:  # with files of its own, since the user may open another recording meanwhile
-            with closing(Take(shown.folder)) as take, closing(write_export(take, self._people, export)) as steps:
+            with (
+                closing(Take(shown.folder)) as take,
+                closing(write_export(take, self._people, export)) as steps,
+            ):
                 for share in steps:
                     self.share = share
                     if self._is_abandoned:
