@@ -221,7 +221,7 @@ class Window(QMainWindow):
             "Save model…", "Keep what was learned, to start from.", lambda _: self.ask_to_save_model()
         )
         side = scrolling(
-            column(self._room_card, self.channels, self.chain, row(setup, model), self.readings, None)
+            column(self._room_card, self.channels, row(setup, model), self.chain, self.readings, None)
         )
         side.setFixedWidth(_SIDE_LETTERS * self.fontMetrics().averageCharWidth() + 14)
         side.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)

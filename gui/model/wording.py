@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Container
+from collections.abc import Callable, Container
 
 from rtbss.plugin import Reading
 
@@ -38,17 +38,23 @@ SHARES = ("activity", "convergence", "open", "pinned")
 """The readings that run from 0 to 1."""
 ONLY_PLOTTED = ("activity", "convergence", "open", "pinned", "components")
 """They say how a method works, and not how the result is. A track leaves them out."""
-_FOR_THE_WINDOW = {
+_FIELDS = {"array": "Array", "late": "Late channels", "rate": "Rate", "tracks": "Audio tracks"}
+_FOR_THE_WINDOW: dict[str, str | Callable[[re.Match[str]], str]] = {
     r" (?:and see|from) `rtbss devices`| See `rtbss devices`\.": "",
     r" Leave --save-model out\.": "",
     r"--rate is for devices(.*) Leave it out": r"A rate is for devices\1 Set Rate back in Setup",
     r"--virtual-mics needs": "A virtual microphone needs",
     r"give --monitor": "choose under Output",
     r"separate it live \(--live\)": "play it as the live input",
-    r"(?:give |add |use )?--preset ([\w-]+)": r"the preset \1",
+    r"(?:give|start `rtbss gui` with) --preset ([\w-]+)": r"use the preset \1",
+    r"(?:give|start `rtbss gui` with) --(array|late|rate|tracks)(?: (\S*[^\s.,;]))?": lambda found: (
+        f"set {_FIELDS[found[1]]}{f' to {found[2]}' if found[2] else ''} in Setup or More settings"
+    ),
+    r"--preset ([\w-]+)": r"the preset \1",
     r"--sources (\d+)": r"Sources at \1",
     r"--sources auto": "Sources at Count them",
     r"--channels (\d[\d,-]*)": r"Channels set to \1",
+    r"--late\b": "Late channels",
     r"--tracks\b": "Audio tracks",
     r"--sources\b": "Sources",
     r"--channels\b": "Channels",
@@ -62,7 +68,8 @@ def title_of(name: str) -> str:
 
 def titled_name(name: str) -> str:
     """With the name that the manual and the commands use."""
-    return f"{_TITLES[name]} ({name})" if name in _TITLES else name
+    title = title_of(name)
+    return title if title.casefold() == name.casefold() else f"{title} ({name})"
 
 
 def reading_label(reading: Reading) -> str:
@@ -88,7 +95,9 @@ def for_window(text: str) -> str:
 
 def remedy_in(text: str, presets: Container[str]) -> str | None:
     """The preset that a diagnosis advises. A plugin's diagnosis is a sentence, and nothing more."""
-    return next((name for name in re.findall(r"preset '?([\w-]+)", text) if name in presets), None)
+    return next(
+        (name for name in re.findall(r"preset '?([\w-]+)", for_window(text)) if name in presets), None
+    )
 
 
 def clock(seconds: float, decimals: int = 0) -> str:

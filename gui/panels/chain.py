@@ -11,7 +11,7 @@ from rtbss.frontend import Snapshot, load_preset
 from ..model import edits
 from ..model.controller import Controller
 from ..model.state import State
-from ..model.wording import titled_name
+from ..model.wording import title_of, titled_name
 from ..widgets.basic import Card, button, column, combo, discard, fill, label, plain_caption, row
 from .plugin_card import CHANGING, PluginCard
 
@@ -54,7 +54,7 @@ class ChainPanel(QWidget):
             self._show_cards(state)
         self.add.setEnabled(state.preset is not None)
         self.save.setEnabled(state.preset is not None)
-        if self.menu.isEmpty():
+        if self.menu.isEmpty() and state.installed:
             for heading, separates in (("Separators", True), ("Effects", False)):
                 if title := self.menu.addAction(heading):
                     title.setEnabled(False)
@@ -86,7 +86,9 @@ class ChainPanel(QWidget):
 
     def _show_presets(self, state: State) -> None:
         chosen = None if state.options.preset is None else load_preset(state.options.preset)
-        automatic = f"Automatic: {state.preset.name}" if state.preset and chosen is None else "Automatic"
+        automatic = (
+            f"Automatic: {title_of(state.preset.name)}" if state.preset and chosen is None else "Automatic"
+        )
         items: list[tuple[str, object, str]] = [(automatic, _AUTOMATIC, "Pick by the channels and sources.")]
         items += [
             (titled_name(Path(key).stem), key, description) for key, description in state.presets.items()

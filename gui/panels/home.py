@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 _COLUMNS = 4
 _WIDEST_LETTERS = 165
 _OTHER = ""
+_LIMITS = {"tri-isnmf": " The sources have to differ in pitch."}
 
 
 class Tile(QPushButton):
@@ -63,7 +64,10 @@ class Home(QWidget):
         super().__init__()
         self._window, self._is_picked = window, False
         self._input: InputSpec | None = None
-        self.tiles = {name: Tile(title_of(name), f"{about}.") for name, about in SITUATIONS.items()}
+        self.tiles = {
+            name: Tile(title_of(name), f"{about}.{_LIMITS.get(name, '')}")
+            for name, about in SITUATIONS.items()
+        }
         self.tiles[_OTHER] = Tile("Let rtbss decide", "It picks a method by the number of channels.")
         group, grid = QButtonGroup(self), QGridLayout()
         grid.setSpacing(8)

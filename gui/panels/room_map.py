@@ -48,7 +48,7 @@ class RoomMap(QWidget):
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         theme, centre, line = self._theme, QRectF(self.rect()).center(), self.fontMetrics().height()
-        radius = self.height() / 2 - _DOT - line - 1
+        radius = self.height() / 2 - _DOT - line - 3
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             painter.setPen(QColor(theme.line))
@@ -74,10 +74,10 @@ class RoomMap(QWidget):
         painter.setPen(QColor(theme.well if talker.is_active else theme.text))
         dot = QRectF(place.x() - _DOT, place.y() - _DOT, 2 * _DOT, 2 * _DOT)
         painter.drawText(dot, Qt.AlignmentFlag.AlignCenter, str(talker.source + 1))
-        room = self.width() / 2 - radius * abs(way.x()) - _DOT - 4
+        room = self.width() / 2 - radius * abs(way.x()) - _DOT - 8
         name = self.fontMetrics().elidedText(talker.name, Qt.TextElideMode.ElideRight, int(min(room, 90)))
         width = self.fontMetrics().horizontalAdvance(name)
-        middle = place + QPointF(way.x() * (_DOT + 4 + width / 2), way.y() * (_DOT + 1 + line / 2))
+        middle = place + QPointF(way.x() * (_DOT + 7 + width / 2), way.y() * (_DOT + 3 + line / 2))
         painter.setPen(QColor(theme.text if talker.is_active else theme.faint))
         box = QRectF(middle.x() - width / 2 - 1, middle.y() - line / 2, width + 2, line)
         painter.drawText(box, Qt.AlignmentFlag.AlignCenter, name)

@@ -95,8 +95,8 @@ class SourceTrack(Track):
         figure.setText("+0 dB")
         self.gain.valueChanged.connect(lambda gain: figure.setText(f"{gain:+d} dB"))
         self.gain.valueChanged.connect(lambda _: on_mix())
-        levels = row(self.meter, self._peak, self.gain, figure, grow=self.meter, spacing=3)
-        self.gain.setFixedWidth(10 * self.fontMetrics().averageCharWidth())
+        levels = row(self.meter, self._peak, self.gain, figure, grow=self.meter, spacing=5)
+        self.gain.setFixedWidth(9 * self.fontMetrics().averageCharWidth())
         self._lay_out(
             row(self.light, self.name, self.mute, self.solo, grow=self.name, spacing=3),
             levels,

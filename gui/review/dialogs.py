@@ -61,6 +61,7 @@ class SeparateDialog(Form):
         ]
         items += [(str(count), count, "") for count in counts]
         self._sources = self.choice("Number of sources", "Talkers or instruments.", items, options.sources)
+        self._preset.activated.connect(self._follow_situation)
         self._folder = self.path("New folder", "It gets the tracks. Nothing is overwritten.", job.folder)
         with self.seldom_needed():
             self._channels = self.text(
@@ -68,15 +69,26 @@ class SeparateDialog(Form):
             )
             self._array = ArrayChoice(self, options.array, "Not known")
             self._encoding = self.choice("Format", "How the tracks are written.", ENCODINGS, options.encoding)
+            params = ", ".join(f"{key}={value}" for key, value in (options.params or {}).items())
+            tip = "As in room.postfilter=true, with commas between several. Each method's page lists them."
+            self._params = self.text("Parameters", tip, params, "As the preset has them")
             self._expert = ExpertFields(self, options, 2)
+
+    def _follow_situation(self) -> None:
+        """To a preset that counts, a number left over from another would be an upper limit."""
+        preset = self._presets[self._preset.currentData()]
+        if preset is not None and load_preset(preset).sources:
+            self._sources.setCurrentIndex(0)
 
     def _job(self) -> Job:
         typed, preset = self._channels.text().strip(), self._presets[self._preset.currentData()]
-        is_same = preset == self._given.options.preset
+        pairs = [item.partition("=") for item in self._params.text().split(",") if item.strip()]
+        if not all(equals for _, equals, _ in pairs):
+            raise UsageError("Write each of the Parameters as plugin.parameter=value.")
         options: RunOptions = replace(
             self._expert.applied(self._given.options),
             preset=preset,
-            params=self._given.options.params if is_same else None,
+            params={key.strip(): value.strip() for key, _, value in pairs} or None,
             sources=self._sources.currentData(),
             channels=tuple(parse_channels(typed)) if typed else None,
             array=self._array.array,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from PyQt6.QtWidgets import QFileDialog
 
 from rtbss.errors import Error, UsageError
-from rtbss.frontend import Job, RunOptions, is_recorded_name, unused_folder
+from rtbss.frontend import MAX_SOURCES, Job, RunOptions, is_recorded_name, load_preset, unused_folder
 
 from ..model.recents import remember
 from ..model.review.export import Export
@@ -81,9 +81,11 @@ class Workflow:
             )
             return self._post(Message(text, is_fault=True))
         preset = preset or str(take.session.get("preset"))
+        is_known = preset in self._window.state.presets
         options = replace(
             take.notes.reading,
-            preset=preset if preset in self._window.state.presets else None,
+            sources=None if is_known and load_preset(preset).sources else min(len(take.readers), MAX_SOURCES),
+            preset=preset if is_known else None,
             channels=take.picked or None,
         )
         self._offer_job(paths, options, take.folder)

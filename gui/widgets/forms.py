@@ -31,7 +31,7 @@ class Form(QDialog):
         """If `submit` raises an `Error`, the dialog shows it and stays open."""
         super().__init__(parent)
         self.setWindowTitle(title)
-        self.setMinimumWidth(76 * self.fontMetrics().averageCharWidth())
+        self.setMinimumWidth(108 * self.fontMetrics().averageCharWidth())
         self._submit = submit
         self.fields = QFormLayout()
         self.fields.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)

@@ -6,7 +6,7 @@ import soundfile
 from rtbss.gui.model.settings import load_settings
 from rtbss.gui.window import Window
 
-from rtbss.frontend import InputSpec, RunOptions
+from rtbss.frontend import Block, Event, InputSpec, RunOptions, Session
 from rtbss.host.config.presets import load_preset
 from tests.gui.user import RATE, User
 
@@ -18,11 +18,11 @@ def launch(qtbot, tmp_path):
     """Opens the real window, with its settings and recordings under `tmp_path`. Gives its `User`."""
     windows = []
 
-    def start(origin=None, preset=None, **overrides):
+    def start(origin=None, preset=None, paths=(), **overrides):
         settings = load_settings(tmp_path / "settings")
         settings.recordings = str(tmp_path / "recordings")
         windows.append(
-            Window(settings, RunOptions(origin, preset=preset and load_preset(preset), **overrides))
+            Window(settings, RunOptions(origin, preset=preset and load_preset(preset), **overrides), paths)
         )
         with qtbot.waitActive(windows[-1], timeout=60_000):
             windows[-1].show()
@@ -44,6 +44,24 @@ def sound_file(tmp_path):
         return InputSpec("file", str(tmp_path / name))
 
     return write
+
+
+@pytest.fixture
+def recording(tmp_path):
+    """Six seconds, in which three tones take turns. The last half second is a gap."""
+    time = np.arange(11 * RATE // 2) / RATE
+    turns = (time[:, None] // 2 == (0, 1, 2)).astype(np.float32)
+    outputs = np.sin(2 * np.pi * np.outer(time, (500, 2000, 1000))) * turns * 0.2
+    outputs, raw = (
+        outputs.astype(np.float32),
+        0.1 * np.sin(2 * np.pi * 3000 * time[:, None], dtype=np.float32),
+    )
+    session = Session(tmp_path / "take", RATE, {"preset": "room"}, sources=3, input_channels=1)
+    session.write(Block(len(time), input=raw, outputs=outputs, activity=turns))
+    session.write(Block(RATE // 2, input=None, outputs=None, cause="unplugged"))
+    session.note_events([Event("diagnosis", "Two share a track. Use the preset 'crowd'.", RATE)])
+    session.close()
+    return session.folder
 
 
 @pytest.fixture

@@ -51,6 +51,8 @@ def test_a_system_library_that_does_not_load_is_named(cli, monkeypatch, tmp_path
     ("arguments", "words"),
     [
         (["--demo", "--device", "x"], "Give one of them"),
+        (["nowhere.wav"], "no file or folder nowhere.wav"),
+        ([".", "--demo"], "not both"),
         (["--input", "-"], "does not read pipes"),
         (["--preset", "rom"], "Did you mean 'room'"),
         (["--preset", "sos", "--set", "sos.window=1"], "sos.window must be"),

@@ -19,7 +19,7 @@ def test_from_opening_a_file_to_the_separated_recording(launch, sound_file, tone
     voices = np.tile(scene.voices / scene.voices.std(axis=0) * 0.03, (8, 1))
     mixture = voices @ np.array([[1, 0, 0.6], [0.8, 0, -1]], np.float32)
     user = launch(tones, "thru")
-    user.drop(sound_file(mixture).name)
+    user.play_live(sound_file(mixture).name)
     assert user.find("Input").currentText() == "sound.wav"
     user.click("Channel 2")
     user.click("Solo Source 2")
@@ -84,10 +84,11 @@ def test_with_no_device_the_demo_is_offered_and_fits_a_small_screen(launch):
     if any(device.inputs for device in list_devices()):
         pytest.skip("this machine has a microphone")
     user = launch(sources=4)
-    user.wait(lambda: "No microphone" in user.window.welcome.situation.text())
+    user.wait(lambda: "No microphone" in user.window.home.situation.text())
+    user.click("Let rtbss decide")
     user.click("Play the demo")
     user.wait(lambda: user.window.readings.isVisible())
-    assert user.find("Preset").currentText() == "Automatic: room"
+    assert user.find("Preset").currentText() == "Automatic: Talking at once"
     assert not user.find("Listen").isChecked()
     assert user.window.minimumSizeHint().width() <= 1280
     user.window.resize(1280, 660)  # leaves room for a title bar and a panel
@@ -131,7 +132,7 @@ def test_a_bad_file_is_explained_in_plain_text_and_the_sound_goes_on(launch, ton
     user = launch(tones, "thru")
     engine = user.window.state.view
     (bad := tmp_path / "<b>notes.wav").write_text("not sound")
-    user.drop(bad)
+    user.play_live(bad)
     assert "<b>notes.wav" in user.window.banner.text.text()
     assert {label.textFormat() for label in user.window.findChildren(QLabel)} == {Qt.TextFormat.PlainText}
     assert user.window.state.view is engine and user.find("Input").currentText() == "tones.wav"
@@ -186,9 +187,11 @@ def test_a_recording_that_fails_midway_says_so(launch, tones, tmp_path):
 def test_a_remembered_device_that_is_absent_keeps_its_place(launch):
     launch(InputSpec("device", "Array of the past")).window.close()
     user = launch()
+    user.click("Start live")
     user.is_told("Array of the past")
     assert user.find("Input").currentText() == "Array of the past (not found)"
-    assert user.find("Play the demo").isEnabled()
+    user.choose("Input", "Demo")
+    assert user.window.state.running
 
 
 def test_a_counting_preset_shows_its_doubts_and_only_the_tracks_that_are_in_use(launch, sound_file, tmp_path):
@@ -198,3 +201,19 @@ def test_a_counting_preset_shows_its_doubts_and_only_the_tracks_that_are_in_use(
     user.is_told("more people than microphones")
     assert user.find("Sources").currentText() == "Count them"
     user.wait(lambda: [track.isVisible() for track in user.window.tracks.sources] == [True] * 3 + [False] * 5)
+
+
+def test_eight_tracks_fit_a_small_screen(launch, sound_file):
+    user = launch(sound_file(np.zeros((60 * RATE, 8))), "thru")
+    user.window.resize(1280, 660)
+    last = user.window.tracks.sources[7]
+    user.wait(lambda: last.isVisible() and last.visibleRegion().boundingRect() == last.rect())
+    assert user.window.size().height() == 660
+
+
+def test_a_warning_has_a_button_for_its_remedy(launch, tones):
+    user = launch(tones, "thru")
+    user.window.state.view.events.post("diagnosis", "This is a desk mix. Use the preset 'sos'.")
+    assert user.find("Offer").text() == "Change to Desk mix"
+    user.click("Offer")
+    assert user.chain == ["sos"]

@@ -4,6 +4,7 @@ from PyQt6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
 from PyQt6.QtGui import QDragEnterEvent, QDropEvent
 from PyQt6.QtWidgets import QApplication, QWidget
 
+from rtbss.frontend import InputSpec
 from tests.support import session_of
 
 RATE = 16_000
@@ -40,6 +41,7 @@ class User:
     def choose(self, name, text):
         box = self.find(name)
         index = box.findText(text, Qt.MatchFlag.MatchStartsWith)
+        index = index if index >= 0 else box.findText(f"({text})", Qt.MatchFlag.MatchEndsWith)
         assert index >= 0
         box.setCurrentIndex(index)
         box.activated.emit(index)
@@ -58,18 +60,48 @@ class User:
         self.qtbot.keyClick(self.window, key, modifier)
         self.settle()
 
-    def drop(self, path):
+    def drop(self, *paths):
         data = QMimeData()
-        data.setUrls([QUrl.fromLocalFile(str(path))])
+        data.setUrls([QUrl.fromLocalFile(str(path)) for path in paths])
         how = (Qt.DropAction.CopyAction, data, Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier)
         QApplication.sendEvent(self.window, QDragEnterEvent(QPoint(9, 9), *how))
         QApplication.sendEvent(self.window, QDropEvent(QPointF(9, 9), *how))
         self.settle()
 
+    def play_live(self, path):
+        """As "Play a file…" does, once its dialog has an answer."""
+        self.window.inputs.open(InputSpec("file", str(path)))
+        self.settle()
+
+    def fill(self, name, text):
+        """A dialog's field, in which Enter would submit it."""
+        self.find(name).setText(str(text))
+
+    def submit(self, verb):
+        self.click(verb)
+        with self.qtbot.waitActive(self.window, timeout=60_000):
+            self.window.activateWindow()
+
+    def finish_task(self):
+        self.wait(lambda: self.window.workflow.task is None)
+
+    def export(self, folder):
+        self.click("Export…")
+        self.fill("New folder", folder)
+        self.submit("Export")
+        self.finish_task()
+
+    def merge(self, track, caption):
+        self.click(f"Merge Track {track}")
+        menu = self.find(f"Merge Track {track}").parent().parent().menu
+        action = next(action for action in menu.actions() if caption in action.text())
+        menu.close()
+        action.trigger()
+
     def add_plugin(self, name):
         self.click("Add plugin…")
         menu = self.window.chain.menu
-        next(action for action in menu.actions() if action.text() == name).trigger()
+        next(action for action in menu.actions() if action.data() == name).trigger()
         menu.close()
         self.settle()
 
@@ -84,6 +116,10 @@ class User:
     @property
     def snapshot(self):
         return self.window.state.view.snapshot
+
+    @property
+    def take(self):
+        return self.window.review.take
 
     @property
     def folder(self):

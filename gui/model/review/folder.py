@@ -74,7 +74,12 @@ def read_marks(session: dict[str, Any], samplerate: int) -> list[Mark]:
     for gap in tables(session, "gaps"):
         start, length = seconds(gap, "frame"), seconds(gap, "frames")
         marks.append(
-            Mark(start, start + length, "gap", f"{length:.2f} s of sound was lost ({gap.get('cause')}).")
+            Mark(
+                start,
+                start + length,
+                "gap",
+                f"{length:.2f} s are missing from the tracks ({gap.get('cause')}).",
+            )
         )
     return sorted(marks, key=lambda mark: mark.start)
 

@@ -80,7 +80,7 @@ def save_notes(folder: Path, session: dict[str, Any], notes: Notes) -> None:
         "merged": {source + 1: into + 1 for source, into in notes.merged.items()},
         "inputs": [str(path) for path in notes.inputs],
         "tracks": [track + 1 for track in tracks] if isinstance(tracks, tuple) else tracks,
-        "raw": raw and ",".join(map(str, astuple(raw))),
+        "raw": raw and ",".join(map(str, astuple(raw)[:3])),
         "aligned": notes.reading.late is None,
     }
     try:

@@ -19,6 +19,7 @@ def test_the_next_window_is_as_the_last_was_left_but_not_frozen(launch, tones):
     user.window.close()
 
     user = launch()
+    user.click("Start live")
     assert user.find("Input").currentText() == "tones.wav"
     assert user.find("Channels").text() == "2,1"
     assert user.window.state.view.chain.preset.chain[0].params == {"memory": 5}
@@ -30,7 +31,7 @@ def test_names_stay_with_the_input_that_they_were_given_for(launch, tones, sound
     other = sound_file(np.zeros((60 * 16_000, 2)), "other.wav")
     user = launch(tones, "thru")
     user.type("Source 2 name", "Bob")
-    user.drop(other.name)
+    user.play_live(other.name)
     assert user.find("Source 2 name").text() == "Source 2"
     user.type("Source 2 name", "Cy")
     user.window.close()

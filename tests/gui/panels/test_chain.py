@@ -75,14 +75,14 @@ def test_every_kind_of_parameter_gets_a_control(user):
 def test_every_kind_of_reading_is_shown(user):
     learned = user.window.readings
     notes = [track.note for track in user.window.tracks.sources]
-    user.wait(lambda: [note.text() for note in notes] == ["direction 35°", "direction unknown"])
+    user.wait(lambda: [note.text().partition(" · ")[2] for note in notes] == ["at 35°", ""])
     user.wait(learned.isVisible)
-    user.choose("Reading", "probe: shape")
+    user.choose("Reading", "Shape (probe)")
     curves = [[list(part) for part in curve.getData()] for curve in learned.plot.listDataItems()]
     assert curves == [[[10, 20, 30], [1, 0, 0]], [[10, 20, 30], [0, 1, 0]]]
-    user.choose("Reading", "probe: direction")
+    user.choose("Reading", "Direction (probe)")
     assert [set(curve.getData()[1]) for curve in learned.plot.listDataItems()] == [{35}, set()]
-    user.choose("Reading", "probe: pokes")
+    user.choose("Reading", "Pokes (probe)")
     user.click("probe poke")
     user.wait(lambda: list(learned.plot.listDataItems()[0].getData()[1][[0, -1]]) == [0, 1])
 
@@ -137,7 +137,9 @@ def test_a_preset_with_a_plugin_file_gets_controls_once_the_user_agrees(launch, 
     user.is_told("runs the Python file")
     user.type("own taps", "4")
     user.window.close()
-    assert launch().find("own taps").value() == 4
+    user = launch()
+    user.click("Start live")
+    assert user.find("own taps").value() == 4
 
 
 def test_code_that_has_changed_is_not_run_at_the_next_start(launch, tones, own_preset, tmp_path):
@@ -149,6 +151,7 @@ def test_code_that_has_changed_is_not_run_at_the_next_start(launch, tones, own_p
     launch().window.close()  # with no answer, so the chain is kept
     user = launch()
     answer(user, "Cancel")
+    user.click("Start live")
     assert user.window.state.running and not (tmp_path / "own.py.ran").exists()
 
 
