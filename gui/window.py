@@ -253,7 +253,7 @@ class Window(QMainWindow):
             "folder": self.show_folder,
             "again": self.workflow.again,
             "retry": self.workflow.retry,
-            "preset": self._choose_preset,
+            "remedy": lambda remedy: self.controller.send(lambda c: c.mend(remedy), "Changing the chain"),
         }
         actions[offer.action](offer.subject)
 

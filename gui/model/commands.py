@@ -3,7 +3,7 @@
 import math
 import shutil
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
@@ -17,8 +17,8 @@ from rtbss.plugin import Audio, Plugin, Value
 
 from . import edits
 from .consent import Consent, Question
+from .remedies import caption_of, usable_remedy
 from .state import Message, Offer, PluginInfo, State
-from .wording import remedy_in, title_of
 
 PAST_SECONDS = 30
 _MAX_MESSAGES = 100
@@ -159,6 +159,15 @@ class EngineCommands:
         loaded = None if preset is None else frontend.load_preset(preset)
         sources = None if loaded and loaded.sources else self.state.options.sources
         self._change(replace(self.state.options, preset=loaded, sources=sources, **_FOR_ONE_CHAIN))
+
+    def mend(self, remedy: Mapping[str, Any]) -> None:
+        """As a warning advises."""
+        options = replace(self.state.options, **_FOR_ONE_CHAIN)
+        if "preset" in remedy:
+            preset = frontend.load_preset(remedy["preset"])
+            options = replace(options, preset=preset, sources=None if preset.sources else options.sources)
+        options = replace(options, **{key: value for key, value in remedy.items() if key != "preset"})
+        (self._switch if "late" in remedy else self._change)(options)
 
     def set_sources(self, sources: int | str) -> None:
         self._change(replace(self.state.options, sources=sources, **_FOR_ONE_CHAIN))
@@ -353,11 +362,10 @@ class EngineCommands:
         for event in engine.events.take():
             if event.kind in ("device-lost", "change"):  # both are on show for as long as they last
                 continue
-            remedy = (
-                remedy_in(event.text, self.state.presets) if event.kind in ("diagnosis", "info") else None
-            )
-            is_new = remedy is not None and remedy != engine.chain.preset.name
-            offer = Offer(f"Change to {title_of(remedy or '')}", "preset", remedy) if is_new else None
+            is_advice = event.remedy or event.kind == "diagnosis"
+            remedy = usable_remedy(event.remedy, event.text, self.state.presets) if is_advice else {}
+            is_new = remedy not in ({}, {"preset": engine.chain.preset.name})
+            offer = Offer(caption_of(remedy), "remedy", remedy) if is_new else None
             self._say(event.text, is_fault=event.is_fault, offer=offer)
 
     def _say(self, text: str, *, is_fault: bool = False, offer: Offer | None = None) -> None:

@@ -30,7 +30,7 @@ class Offer:
     """A button beside a message."""
 
     caption: str
-    action: Literal["review", "folder", "again", "retry", "preset"]
+    action: Literal["review", "folder", "again", "retry", "remedy"]
     subject: Any = field(default=None, compare=False)
 
 

@@ -93,8 +93,8 @@ def for_window(text: str) -> str:
     return text
 
 
-def remedy_in(text: str, presets: Container[str]) -> str | None:
-    """The preset that a diagnosis advises. A plugin's diagnosis is a sentence, and nothing more."""
+def advised_preset(text: str, presets: Container[str]) -> str | None:
+    """The first of those presets that the text names."""
     return next(
         (name for name in re.findall(r"preset '?([\w-]+)", for_window(text)) if name in presets), None
     )

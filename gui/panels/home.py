@@ -103,7 +103,7 @@ class Home(QWidget):
             ),
             10,
         )
-        drop = "Drop a sound file, a video, or one file for each microphone on this window. It is separated at the best quality."
+        drop = "Drop a sound file, a video, or one file for each microphone on this window."
         offline.hold(
             column(
                 label("From files", "heading"),

@@ -70,11 +70,17 @@ class ReadingsPanel(Card):
             current = self._wanted if self._wanted in keys else next(iter(keys), None)
             fill(
                 self.choice,
-                [(f"{reading_label(self._latest[key])} ({key.rpartition('.')[0]})", key, "") for key in keys],
+                [(self._caption(key), key, key) for key in keys],
                 current,
             )
         self.setVisible(bool(self._latest))
         self._draw()
+
+    def _caption(self, key: str) -> str:
+        """With its plugin, if two report the same."""
+        reading = self._latest[key]
+        is_alone = sum(each.name == reading.name for each in self._latest.values()) == 1
+        return reading_label(reading) + ("" if is_alone else f" ({key.rpartition('.')[0]})")
 
     def _extended(self, key: str, reading: Reading) -> deque[tuple[float, NDArray[np.floating]]]:
         values, history = np.ravel(reading.values), self._histories.get(key)

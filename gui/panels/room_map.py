@@ -13,7 +13,7 @@ from ..widgets.basic import described
 from ..widgets.theme import DARK, Theme
 
 _DOT = 10
-_TIP = "Seen from above. The small dots are the microphones. Only a talker's direction is known, not their distance."
+_TIP = "From above. The small dots are the microphones. Directions are measured, and distances are not."
 
 
 @dataclass(frozen=True)

@@ -178,7 +178,7 @@ class ReviewPage(QWidget):
         marks = self.take.marks[:_MAX_LISTED] if self.take else []
         self.events.clear()
         self.events.addItems(f"{clock(mark.start)}   {for_window(mark.text)}" for mark in marks)
-        self.events.setFixedHeight(min(len(marks) + 1, 4) * (self.fontMetrics().height() + 2) + 4)
+        self.events.setFixedHeight(min(len(marks) + 1, 4) * self.fontMetrics().height() + 4)
         self.events.setVisible(bool(marks))
 
     def _go_to_event(self, index: int) -> None:

@@ -24,7 +24,7 @@ class TaskBar(Card):
         self.hide()
 
     def show_task(self, title: str, share: float) -> None:
-        """A separator goes through the whole file before it writes, and cannot say how far it is with that."""
+        """A separator reads the whole file before it writes, and cannot say how far that is."""
         self.title.setText(self.fontMetrics().elidedText(title, Qt.TextElideMode.ElideMiddle, 400))
         self.progress.setRange(0, 100 if share else 0)
         self.progress.setValue(round(100 * share))

@@ -27,7 +27,7 @@ from ..widgets.basic import described, plain_tip
 from ..widgets.theme import DARK, Theme
 from .span import Span
 
-_TIP = "Click to go there. Drag to choose a part to loop. Ctrl and the wheel zoom, and Shift and the wheel scroll."
+_TIP = "Click to go there. Drag to loop a part. Ctrl and the wheel zoom. Shift and the wheel scroll."
 _DRAG_PIXELS = 5
 _TURN_PIXELS = 5
 _TICK_SECONDS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 86400)

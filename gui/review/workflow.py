@@ -1,10 +1,10 @@
 """From files to a review, and from a review to another separation or an export."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from PyQt6.QtWidgets import QFileDialog
 
@@ -12,11 +12,11 @@ from rtbss.errors import Error, UsageError
 from rtbss.frontend import MAX_SOURCES, Job, RunOptions, is_recorded_name, load_preset, unused_folder
 
 from ..model.recents import remember
+from ..model.remedies import usable_remedy
 from ..model.review.export import Export
 from ..model.review.take import Take
 from ..model.review.tasks import Exporting, Separation
 from ..model.state import Message, Offer
-from ..model.wording import remedy_in
 from ..widgets.forms import SOUND_FILTER
 from .dialogs import ExportDialog, SeparateDialog
 from .task_bar import TaskBar
@@ -68,10 +68,10 @@ class Workflow:
         remember(self._window.settings, take.folder)
         self._window.show_review(take)
         for mark in (mark for mark in take.marks if mark.kind == "diagnosis"):
-            remedy = remedy_in(mark.text, self._window.state.presets)
+            remedy = usable_remedy(mark.remedy, mark.text, self._window.state.presets)
             self._post(Message(mark.text, offer=Offer("Separate again…", "again", remedy)))
 
-    def again(self, preset: str | None = None) -> None:
+    def again(self, remedy: Mapping[str, Any] | None = None) -> None:
         """The new result goes beside the old one."""
         if (take := self._window.review.take) is None:
             return
@@ -80,7 +80,8 @@ class Workflow:
                 "The raw sound of this recording was not found. Drop its file on the window to separate it."
             )
             return self._post(Message(text, is_fault=True))
-        preset = preset or str(take.session.get("preset"))
+        changes = dict(remedy or {})
+        preset = changes.pop("preset", str(take.session.get("preset")))
         is_known = preset in self._window.state.presets
         options = replace(
             take.notes.reading,
@@ -88,7 +89,7 @@ class Workflow:
             preset=preset if is_known else None,
             channels=take.picked or None,
         )
-        self._offer_job(paths, options, take.folder)
+        self._offer_job(paths, replace(options, **changes), take.folder)
 
     def ask_to_export(self) -> None:
         window = self._window

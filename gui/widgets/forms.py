@@ -13,8 +13,8 @@ from ..model.wording import for_window
 from .basic import button, column, combo, described, fill, label, row
 
 SOUND_FILTER = (
-    "Sound and video (*.wav *.flac *.ogg *.opus *.mp3 *.m4a *.aif *.aiff *.caf *.w64 *.mp4 *.mov *.mkv *.webm)"
-    ";;All files (*)"
+    "Sound and video (*.wav *.flac *.ogg *.opus *.mp3 *.m4a *.aif *.aiff *.caf *.w64 *.mp4 *.mov *.mkv"
+    " *.webm);;All files (*)"
 )
 ENCODINGS = [
     ("WAV, 32-bit float", "float", "Exact, and it cannot clip."),

@@ -22,7 +22,7 @@ class Theme:
     alarm: str
     mixture: str
     sources: tuple[str, ...]
-    """After Okabe and Ito, whose colours stay apart under every common kind of colour blindness, and a violet."""
+    """Okabe and Ito's seven, which stay apart under common kinds of colour blindness, and a violet."""
 
     def colour(self, source: int | None) -> str:
         """None is the mixture."""

@@ -23,6 +23,7 @@ class Mark:
     end: float
     kind: str
     text: str
+    remedy: object = None
 
     @property
     def is_warning(self) -> bool:
@@ -67,7 +68,13 @@ def read_marks(session: dict[str, Any], samplerate: int) -> list[Mark]:
         return value / samplerate if isinstance(value, int) and 0 <= value < 1 << 53 else 0.0
 
     marks = [
-        Mark(start := seconds(event, "frame"), start, str(event.get("kind")), str(event["text"]))
+        Mark(
+            start := seconds(event, "frame"),
+            start,
+            str(event.get("kind")),
+            str(event["text"]),
+            event.get("remedy"),
+        )
         for event in tables(session, "events")
         if event.get("kind") != "gap" and "text" in event
     ]

@@ -9,10 +9,11 @@ import pytest
 import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
+from rtbss.gui.model.remedies import usable_remedy
 from rtbss.gui.model.review.export import Export, distinct, file_name, write_export
 from rtbss.gui.model.review.overview import Overview
 from rtbss.gui.model.review.take import Take
-from rtbss.gui.model.wording import for_window, remedy_in
+from rtbss.gui.model.wording import for_window
 
 from tests.support import read, require, wait_until
 
@@ -114,6 +115,13 @@ def test_messages_name_controls_and_not_flags(text, shown):
     assert for_window(text) == shown
 
 
-def test_the_remedy_is_a_preset_that_exists():
-    assert remedy_in("Change the preset now: start `rtbss gui` with --preset bleed.", ["bleed"]) == "bleed"
-    assert remedy_in("Use the preset 'other'.", ["bleed"]) is None
+@pytest.mark.parametrize(
+    ("remedy", "text", "usable"),
+    [
+        ({}, "Change the preset now: start `rtbss gui` with --preset bleed.", {"preset": "bleed"}),
+        ({"sources": 3, "late": {"2": 20}}, "Or use the preset bleed.", {"sources": 3, "late": {2: 20}}),
+        ({"preset": "./own.toml", "sources": -1, "late": {"x": 1}, "record": "/"}, "", {}),
+    ],
+)
+def test_a_remedy_holds_only_what_the_window_may_change(remedy, text, usable):
+    assert usable_remedy(remedy, text, ["bleed"]) == usable

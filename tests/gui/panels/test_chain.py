@@ -77,12 +77,12 @@ def test_every_kind_of_reading_is_shown(user):
     notes = [track.note for track in user.window.tracks.sources]
     user.wait(lambda: [note.text().partition(" · ")[2] for note in notes] == ["at 35°", ""])
     user.wait(learned.isVisible)
-    user.choose("Reading", "Shape (probe)")
+    user.choose("Reading", "Shape")
     curves = [[list(part) for part in curve.getData()] for curve in learned.plot.listDataItems()]
     assert curves == [[[10, 20, 30], [1, 0, 0]], [[10, 20, 30], [0, 1, 0]]]
-    user.choose("Reading", "Direction (probe)")
+    user.choose("Reading", "Direction")
     assert [set(curve.getData()[1]) for curve in learned.plot.listDataItems()] == [{35}, set()]
-    user.choose("Reading", "Pokes (probe)")
+    user.choose("Reading", "Pokes")
     user.click("probe poke")
     user.wait(lambda: list(learned.plot.listDataItems()[0].getData()[1][[0, -1]]) == [0, 1])
 

@@ -27,7 +27,9 @@ def test_it_shows_each_track_where_it_sounds_and_zooms(launch, recording):
     def sounding(track):
         image = user.find(f"Track {track} waveform").grab().toImage()
         silence = image.pixelColor(image.width() // 6, 0)
-        return [image.pixelColor(image.width() * k // 6 + 9, image.height() // 4) != silence for k in (1, 3, 5)]
+        return [
+            image.pixelColor(image.width() * k // 6 + 9, image.height() // 4) != silence for k in (1, 3, 5)
+        ]
 
     assert [sounding(track) for track in (1, 2, 3)] == np.eye(3, dtype=bool).tolist()
     assert [each.note.text() for each in page.rows][:2] == ["Active 0:02 (33%)"] * 2
