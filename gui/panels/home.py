@@ -141,9 +141,10 @@ class Home(QWidget):
         if last is None or last.name in SITUATIONS:
             self.tiles[_OTHER].show_words("Let rtbss decide", "It picks a method by the number of channels.")
         else:
-            self.tiles[_OTHER].show_words("As last time", f"The preset {last.name}, as you left it.")
+            self.tiles[_OTHER].show_words("Another preset", f"The preset {last.name}, as you left it.")
         if not self._is_picked:
-            is_first = state.options.input is None and "conversation" in state.presets
+            options = state.options
+            is_first = not (options.input or options.sources or options.model or options.examples)
             name = last.name if last else "conversation" if is_first else _OTHER
             self.tiles.get(name, self.tiles[_OTHER]).setChecked(True)
         microphones = sorted((d for d in state.devices if d.inputs), key=lambda d: not d.is_default_input)

@@ -141,7 +141,7 @@ class ReviewPage(QWidget):
             self._post(Message(f"Cannot play. {self.player.errors.popleft()}", is_fault=True))
         if problems := take.problems[self._told :]:
             self._told += len(problems)
-            self._post(Message(" ".join(problems), is_fault=True))
+            self._post(Message(f"In {take.folder.name}: {' '.join(problems)}", is_fault=True))
         if (version := overview.version) != self._drawn:
             self._drawn, reach = version, max(overview.loudest, 1e-3)
             absent = "Its file was not found" if overview.is_done else "Reading…"

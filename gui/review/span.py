@@ -6,12 +6,11 @@ _SHORTEST_SECONDS = 1.0
 
 
 class Span(QObject):
-    moved = pyqtSignal()
+    moved = pyqtSignal(arguments=[])
     """The part on show, or the selection."""
-    sought = pyqtSignal(float)
-    selected = pyqtSignal()
-    playhead_moved = pyqtSignal(float)
-    """With where it was."""
+    sought = pyqtSignal(float, arguments=["seconds"])
+    selected = pyqtSignal(arguments=[])
+    playhead_moved = pyqtSignal(float, arguments=["before"])
 
     def __init__(self) -> None:
         super().__init__()

@@ -163,7 +163,7 @@ class Workflow:
                 folder.rmdir()  # only if it is empty
             retry = Offer("Change the settings…", "retry", task.job)
             self._post(Message(str(task.error), is_fault=True, offer=offer if folder.exists() else retry))
-        elif self._window.state.running:
+        elif self._window.pages.currentWidget() is self._window.live:
             remember(self._window.settings, folder)
             self._post(Message(f"{task.title} is done. The tracks are in {folder}.", offer=offer))
         else:

@@ -81,6 +81,15 @@ def test_a_flac_that_is_cut_short_is_drawn_as_far_as_it_goes(recording):
         assert any("source-4.flac is damaged" in problem for problem in take.problems)
 
 
+def test_a_long_recording_ends_up_drawn_exactly(recording):
+    click = np.zeros(400 * 16_000, np.float32)
+    click[123 * 16_000 + 4321] = 0.5
+    soundfile.write(recording / "source-4.wav", click, 16_000)
+    with closing(overview := Overview(Take(recording))):
+        wait_until(lambda: overview.is_done)
+        assert np.flatnonzero(overview.peaks([3], 0, 400, 400)).tolist() == [123]
+
+
 def test_an_export_that_is_cancelled_leaves_nothing(recording, tmp_path):
     with closing(Take(recording)) as take:
         steps = write_export(take, take.people, Export(tmp_path / "out", [1, 1, 1]))
