@@ -48,7 +48,7 @@ def origin_of(job: Job) -> dict[str, Any] | None:
     inputs, options, raw = [file_digest(path) for path in job.paths], job.options, job.options.raw
     if None in inputs:
         return None
-    shaping = {
+    shaping: dict[str, Any] = {
         "preset": options.preset and _preset_text(options.preset),
         "sources": options.source_count,
         "channels": options.channels,
@@ -61,7 +61,7 @@ def origin_of(job: Job) -> dict[str, Any] | None:
         "array": options.array and options.array.as_table(),
         "live": job.live,
     }
-    later_options = {"tracks": options.tracks, "late": options.late}
+    later_options = {"tracks": options.tracks, "late": options.late, "mix": options.mix or None}
     shaping |= {key: value for key, value in later_options.items() if value is not None}
     digest = hashlib.sha256(json.dumps(shaping, sort_keys=True).encode()).hexdigest()
     return {"input_sha256": inputs, "settings_sha256": digest}
