@@ -5,6 +5,7 @@ python -m benchmarks.gui --seconds 600
 
 import argparse
 import os
+import shutil
 import subprocess
 import tempfile
 import time
@@ -34,8 +35,13 @@ class PaintCounter(QObject):
 
 
 @contextmanager
-def virtual_screen(size: str) -> Iterator[int]:
-    """Gives the server's process id."""
+def virtual_screen(size: str) -> Iterator[int | None]:
+    """Gives the server's process id, if there is one."""
+    if not shutil.which("Xvfb"):
+        print("Xvfb is not installed, so the window is drawn in memory and sent to no screen.")
+        os.environ["QT_QPA_PLATFORM"] = "offscreen"
+        yield None
+        return
     command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", f"{size}x24"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
@@ -61,9 +67,9 @@ def let_run(seconds: float) -> None:
     loop.exec()
 
 
-def clocks(server: int) -> np.ndarray:
+def clocks(server: int | None) -> np.ndarray:
     """Seconds: on the wall, of the window's thread, of this process, and of the X server."""
-    ticks = Path(f"/proc/{server}/stat").read_text().rpartition(")")[2].split()[11:13]
+    ticks = Path(f"/proc/{server}/stat").read_text().rpartition(")")[2].split()[11:13] if server else []
     spent = sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
     return np.array([time.monotonic(), time.thread_time(), time.process_time(), spent])
 
@@ -72,7 +78,7 @@ def resident_megabytes() -> float:
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
-def measure(window: Window, server: int, seconds: int) -> None:
+def measure(window: Window, server: int | None, seconds: int) -> None:
     counter = PaintCounter()
     window.tracks.sources[-1].scope.installEventFilter(counter)
     before, memory = clocks(server), []
@@ -114,6 +120,7 @@ def main() -> None:
             settings, RunOptions(origin, preset=load_preset(options.preset), sources=options.sources)
         )
         window.show()
+        window.resize(*size)
         while not window.is_settled:
             let_run(0.1)
         try:

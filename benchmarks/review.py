@@ -90,6 +90,7 @@ def main() -> None:
         app = application()
         window = Window(Settings(Path(root), size=[1920, 1080], recordings=root), RunOptions())
         window.show()
+        window.resize(1920, 1080)
         while not window.is_settled:
             let_run(0.1)
         try:

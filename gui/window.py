@@ -130,7 +130,7 @@ class Window(QMainWindow):
     def refuses_to_leave(self) -> bool:
         """Leaving the live view closes the microphone, which must not end a recording by the way."""
         if is_recording := self.controller.state.recording is not None:
-            self.banner.post(Message("A recording is under way. Stop recording first.", is_fault=True))
+            self.banner.post(Message("A recording is under way. Stop recording first."))
         return is_recording
 
     def show_home(self) -> None:

@@ -3,6 +3,7 @@
 This is not a stable interface: it serves the window that ships with rtbss, and changes along with it.
 """
 
+from rtbss.dsp.crosstalk import grade
 from rtbss.dsp.health import ChannelState
 from rtbss.dsp.limiter import Limiter
 from rtbss.events import Event

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Container
 
+from rtbss.frontend import grade
 from rtbss.plugin import Reading
 
 _TITLES = {
@@ -34,7 +35,7 @@ _READINGS = {
     "components": "Spectral components",
     "spectra": "Learned spectra",
 }
-SHARES = ("activity", "convergence", "open", "pinned")
+SHARES = ("separation", "activity", "convergence", "open", "pinned")
 """The readings that run from 0 to 1."""
 ONLY_PLOTTED = ("activity", "convergence", "open", "pinned", "components")
 """They say how a method works, and not how the result is. A track leaves them out."""
@@ -82,6 +83,8 @@ def in_words(reading: Reading, value: float) -> str:
         return ""
     if reading.name == "direction":
         return f"at {round(value)}°"
+    if reading.name == "separation":
+        return f"{grade(value)} separation"
     figure = f"{value:.0f}" if reading.unit == "dB" else f"{value:.3g}"
     return f"{reading_label(reading).lower()} {figure} {reading.unit}".rstrip()
 

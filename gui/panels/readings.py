@@ -133,5 +133,5 @@ class ReadingsPanel(Card):
 
 
 def _rank(reading: Reading) -> tuple[bool, bool, bool]:
-    """What says most about the learning comes first."""
-    return reading.name == "activity", reading.name != "convergence", reading.kind != "curves"
+    """What says most about the result comes first."""
+    return reading.name == "activity", reading.name != "separation", reading.kind != "curves"

@@ -11,7 +11,7 @@ from ..widgets.meters import FLOOR_DB, Light, Meter
 from ..widgets.scope import Scope
 from ..widgets.theme import Theme
 
-_STRIP_LETTERS = 38
+_STRIP_LETTERS = 42
 _LONGEST_NAME = 60
 _PAUSE_SECONDS = 0.4
 

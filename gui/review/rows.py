@@ -6,6 +6,8 @@ import numpy as np
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QLayout, QLineEdit, QMenu, QSizePolicy, QSlider, QWidget
 
+from rtbss.frontend import grade
+
 from ..model.review.overview import RAW, Overview
 from ..model.review.take import Person
 from ..model.wording import clock
@@ -16,7 +18,7 @@ from .span import Span
 from .timeline import Waveform
 
 MARGIN = 8
-_STRIP_LETTERS = 38
+_STRIP_LETTERS = 42
 _LONGEST_NAME = 60
 
 
@@ -76,9 +78,12 @@ class PersonRow(Row):
         figure.setFixedWidth(self.fontMetrics().horizontalAdvance("+24 dB") + 2)
         self.gain.valueChanged.connect(lambda gain: figure.setText(f"{gain:+d} dB"))
         self.gain.valueChanged.connect(lambda _: on_mix())
-        merged = f" · sources {', '.join(str(k + 1) for k in person.sources)}" * (len(person.sources) > 1)
-        share = person.talk_seconds / span.whole
-        self.note.setText(f"Active {clock(person.talk_seconds)} ({share:.0%}){merged}")
+        parts = [f"Active {clock(person.talk_seconds)} ({person.talk_seconds / span.whole:.0%})"]
+        if person.sources[1:]:
+            parts.append(f"sources {', '.join(str(k + 1) for k in person.sources)}")
+        elif word := grade(person.separation):
+            parts.append(f"{word} separation")
+        self.note.setText(" · ".join(parts))
         self._lay_out(
             row(self.light, self.name, self.mute, self.solo, grow=self.name, spacing=3),
             row(self.gain, figure, self.more, grow=self.gain),

@@ -139,7 +139,7 @@ class Workflow:
         if self.task is not None:
             return self._post(Message(_BUSY))
         if earlier is None and self._window.state.recording is not None:
-            return self._post(Message("A recording is under way. Stop recording first.", is_fault=True))
+            return self._post(Message("A recording is under way. Stop recording first."))
         folder = unused_folder(earlier or Path(window.settings.recordings).absolute() / paths[0].stem)
         encoding = window.state.options.encoding
         job = Job(tuple(paths), folder, replace(options, caller="window", encoding=encoding))

@@ -211,6 +211,23 @@ def test_eight_tracks_fit_a_small_screen(launch, sound_file):
     assert user.window.size().height() == 660
 
 
+def test_tracks_that_hold_the_same_sound_are_shown_as_poorly_separated(launch, sound_file, scene, tmp_path):
+    (tmp_path / "same.py").write_text(
+        "from rtbss.plugin import Plugin\n"
+        "class Same(Plugin):\n"
+        "    def process(self, block): return block @ [[1, 0.9], [0.1, 0.2]]\n"
+        "    def learn(self, audio): pass\n"
+    )
+    (preset := tmp_path / "same.toml").write_text('[[chain]]\nplugin = "./same.py"')
+    user = launch(sound_file(np.tile(scene.mixture[:, :2], (5, 1))), preset)
+    user.click("Include the past")
+    user.click("Record")
+    user.wait(lambda: any("poor separation" in track.note.text() for track in user.window.tracks.sources))
+    user.click("Record")
+    user.click("Review")
+    assert any("poor separation" in each.note.text() for each in user.window.review.rows)
+
+
 def test_a_warning_has_a_button_for_its_remedy(launch, tones):
     user = launch(tones, "thru")
     user.window.state.view.events.post("diagnosis", "This is a desk mix. Use the preset 'sos'.")

@@ -25,6 +25,8 @@ class Person:
     name: str
     turns: NDArray[np.float64]
     """(turns, 2): start and end in seconds, in order and apart."""
+    separation: float | None
+    """Of the first source, from 0 to 1."""
 
     @property
     def talk_seconds(self) -> float:
@@ -54,6 +56,11 @@ class Take:
         self._recorded_names = [f"source-{k + 1}" for k in range(len(self.readers))]
         for source, entry in enumerate(listed):
             self._recorded_names[source] = str(entry.get("name") or self._recorded_names[source])
+        self._separations = {
+            source: value
+            for source, entry in enumerate(listed)
+            if isinstance(value := entry.get("separation"), float)
+        }
         self._turns = self._read_turns()
         self.people = self._people()
 
@@ -165,7 +172,12 @@ class Take:
         merged = {k: into for k, into in merged.items() if into in sources and into not in merged}
         groups = [(k, *(j for j in sources if merged.get(j) == k)) for k in sources if k not in merged]
         return [
-            Person(group, self._name(group[0]), _joined([turn for k in group for turn in self._turns[k]]))
+            Person(
+                group,
+                self._name(group[0]),
+                _joined([turn for k in group for turn in self._turns[k]]),
+                self._separations.get(group[0]),
+            )
             for group in groups
         ]
 
