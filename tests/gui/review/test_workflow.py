@@ -24,7 +24,7 @@ def test_three_people_are_recorded_reviewed_named_and_exported(virtual_audio, la
     user.wait(lambda: len(room.talkers) == 3 and room.talkers[2].is_active)
     errors = [talker.degrees for talker in room.talkers] - np.degrees(np.arctan2(SEATS[:, 1], SEATS[:, 0]))
     assert np.abs((errors + 180) % 360 - 180).max() < 15
-    user.wait(lambda: user.window.tracks.sources[2].talk_seconds > 1.5)
+    user.wait(lambda: user.window.tracks.sources[2].talk_seconds > 2.5)
     user.click("Record")
     user.click("Offer")
 
@@ -39,7 +39,7 @@ def test_three_people_are_recorded_reviewed_named_and_exported(virtual_audio, la
     np.testing.assert_allclose(read(out / "mix.wav")[:, 0], tracks.sum(axis=1), atol=1e-6)
     start = read(user.folder / "input.wav")[:, 0].nonzero()[0][0]
     turns = [line.split("\t") for line in (out / "labels.txt").read_text().splitlines()]
-    for track, (first, last) in enumerate([(2.5, 4.5), (7.5, 9.5), (12, 15)]):
+    for track, (first, last) in enumerate([(2.5, 4.5), (7.5, 9.5), (11.3, 15)]):
         powers = tracks[start + round(first * RATE) : start + round(last * RATE)].var(axis=0)
         assert powers[track] > 10 * np.delete(powers, track).max()
         inside = [
