@@ -35,7 +35,10 @@ from rtbss.host.offline.jobs import Job
 from rtbss.host.signals import ENDING_SIGNALS
 from rtbss.io.atomic import replacing
 from rtbss.io.blocks import Block
-from rtbss.io.device.devices import Device, find_device, list_devices, new_ring, open_stream
+from rtbss.io.device.devices import WASAPI, Device, find_device, list_devices
+from rtbss.io.device.playback import Player as OutputStream
+from rtbss.io.device.portaudio_streams import PortAudioPlayer
+from rtbss.io.device.server_streams import ServerPlayer
 from rtbss.io.read.files import AudioFile
 from rtbss.io.read.pcm import PcmFormat
 from rtbss.io.record.flac import write_flac

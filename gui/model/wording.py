@@ -45,6 +45,8 @@ _FOR_THE_WINDOW: dict[str, str | Callable[[re.Match[str]], str]] = {
     r" Leave --save-model out\.": "",
     r"--rate is for devices(.*) Leave it out": r"A rate is for devices\1 Set Rate back in Setup",
     r"--virtual-mics needs": "A virtual microphone needs",
+    r", with `rtbss devices`": "",
+    r"give --output-device": "choose in Setup, under Output device,",
     r"give --monitor": "choose under Output",
     r"separate it live \(--live\)": "play it as the live input",
     r"(?:give|start `rtbss gui` with) --preset ([\w-]+)": r"use the preset \1",
@@ -92,7 +94,7 @@ def in_words(reading: Reading, value: float) -> str:
 def for_window(text: str) -> str:
     """A message that was worded for the command line, naming the window's controls in place of flags."""
     for pattern, words in _FOR_THE_WINDOW.items():
-        text = re.sub(rf"(?<![\w/\\-]){pattern}" if pattern[0] != " " else pattern, words, text)
+        text = re.sub(rf"(?<![\w/\\-]){pattern}" if pattern[0] not in " ," else pattern, words, text)
     return text
 
 

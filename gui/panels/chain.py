@@ -61,7 +61,7 @@ class ChainPanel(QWidget):
                 for name in (
                     name for name in state.installed if state.plugins[name].is_separator == separates
                 ):
-                    caption = plain_caption(f"   {titled_name(name)}\t{state.plugins[name].summary}")
+                    caption = plain_caption(f"   {titled_name(name)}: {state.plugins[name].summary}")
                     if action := self.menu.addAction(caption, partial(self._add, name)):
                         action.setData(name)
                 self.menu.addSeparator()

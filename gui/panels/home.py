@@ -147,7 +147,9 @@ class Home(QWidget):
             is_first = not (options.input or options.sources or options.model or options.examples)
             name = last.name if last else "conversation" if is_first else _OTHER
             self.tiles.get(name, self.tiles[_OTHER]).setChecked(True)
-        microphones = sorted((d for d in state.devices if d.inputs), key=lambda d: not d.is_default_input)
+        microphones = sorted(
+            (d for d in state.devices if d.inputs and not d.is_loopback), key=lambda d: not d.is_default_input
+        )
         usual = InputSpec("device", microphones[0].name) if microphones else None
         current = self._input or state.options.input or usual
         self.microphone.setPlaceholderText("No microphone")

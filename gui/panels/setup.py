@@ -100,7 +100,10 @@ class SetupDialog(Form):
         self._before = options = state.options
         self._array = ArrayChoice(self, options.array, "Recognise it by the device's name")
         rates = sorted({*_RATES, options.samplerate or _RATES[0]})
-        items = [("The device's own", None, ""), *((f"{rate / 1000:g} kHz", rate, "") for rate in rates)]
+        items: list[tuple[str, object, str]] = [
+            ("The device's own", None, ""),
+            *((f"{rate / 1000:g} kHz", rate, "") for rate in rates),
+        ]
         self._rate = self.choice(
             "Rate", "For a device. 16 kHz is enough for speech.", items, options.samplerate
         )
@@ -112,6 +115,10 @@ class SetupDialog(Form):
         )
         self._virtual.setChecked(options.virtual_mics)
         self.fields.addRow(label("Virtual microphones", "faint"), self._virtual)
+        names = dict.fromkeys([*(d.name for d in state.devices if d.outputs), options.output_device])
+        items = [("None", None, ""), *((name, name, "") for name in names if name is not None)]
+        tip = "Plays each source on a channel of its own, for a mixing desk or a virtual cable."
+        self._output = self.choice("Output device", tip, items, options.output_device)
         self._expert = ExpertFields(self, options, state.outputs)
 
     def _options(self) -> RunOptions:
@@ -120,5 +127,6 @@ class SetupDialog(Form):
             array=self._array.array,
             samplerate=self._rate.currentData(),
             encoding=self._encoding.currentData(),
+            output_device=self._output.currentData(),
             virtual_mics=self._virtual.isChecked(),
         )

@@ -1,22 +1,31 @@
-"""Plays a take. A thread keeps a ring buffer filled, and the device's callback empties it."""
+"""Plays a take. A thread keeps the output's queue filled, and no further, so that a seek is soon heard."""
 
 import threading
 from collections import deque
 from collections.abc import Sequence
-from typing import Any
+from contextlib import closing
 
 import numpy as np
 import soxr
 
 from rtbss.errors import Error, Fault
-from rtbss.frontend import Limiter, MonitorMix, find_device, new_ring, open_stream
+from rtbss.frontend import (
+    WASAPI,
+    Device,
+    Limiter,
+    MonitorMix,
+    OutputStream,
+    PortAudioPlayer,
+    ServerPlayer,
+    find_device,
+)
 from rtbss.plugin import Audio
 
 from .take import Take
 
-_BLOCK_SECONDS = 0.02
-_AHEAD_SECONDS = 0.14  # also how long a change of the mix takes to be heard
-_DEVICE_SECONDS = 0.04
+_BLOCK_SECONDS = 0.01
+_AHEAD_SECONDS, _MAX_AHEAD_SECONDS, _AHEAD_GROWTH = 0.05, 0.4, 1.5  # it grows whenever the queue runs empty
+_DEVICE_SECONDS = 0.02
 
 
 class Player:
@@ -28,8 +37,7 @@ class Player:
         self.errors: deque[Error] = deque(maxlen=10)
         self._take = take
         self._mix: tuple[Sequence[float], bool] = [1.0] * len(take.readers), False
-        self._target: int | None = None
-        """Where the user has sought to, until the sound is on its way from there."""
+        self._seeks = self._heard_seeks = 0
         self._is_wanted = False
         self._wake, self._lock = threading.Event(), threading.Lock()
         self._thread: threading.Thread | None = None
@@ -40,7 +48,7 @@ class Player:
 
     @property
     def is_seeking(self) -> bool:
-        return self._is_wanted and self._target is not None
+        return self._is_wanted and self._heard_seeks != self._seeks
 
     def mix(self, gains: Sequence[float], raw: bool) -> None:
         """`gains` are by source."""
@@ -60,7 +68,8 @@ class Player:
 
     def seek(self, frame: int) -> None:
         with self._lock:
-            self.position = self._target = min(max(frame, 0), self._take.frames)
+            self.position = min(max(frame, 0), self._take.frames)
+            self._seeks += 1
         self._wake.set()
 
     def close(self) -> None:
@@ -70,66 +79,55 @@ class Player:
 
     def _run(self, output: str) -> None:
         try:
-            device = find_device(output, "output")
-            channels = min(device.outputs, 2)
-            with open_stream(device, "output", channels, self._take.samplerate, _DEVICE_SECONDS) as stream:
-                while self._is_wanted and self._play_from(stream, self.position):
-                    pass
+            with closing(_open(find_device(output, "output"), self._take.samplerate)) as stream:
+                self._feed(stream)
         except Error as error:
             self.errors.append(error)
         finally:
             self._is_wanted = False
 
-    def _play_from(self, stream: Any, frame: int) -> bool:
-        """Until the next seek or pause. False at the end of the take."""
-        take, rate, channels = self._take, round(stream.samplerate), stream.channels
-        ring, action, sought = new_ring(channels, 4 * _AHEAD_SECONDS * rate), None, frame
+    def _feed(self, stream: OutputStream) -> None:
+        """Until a pause, or the end of the take."""
+        take, rate, ahead = self._take, stream.rate, _AHEAD_SECONDS
         mix, limiter = MonitorMix(take.samplerate), Limiter(rate)
-        resampler = None if rate == take.samplerate else soxr.ResampleStream(take.samplerate, rate, channels)
+        resampler = (
+            None if rate == take.samplerate else soxr.ResampleStream(take.samplerate, rate, 2, quality="LQ")
+        )
         queued: deque[tuple[int, int]] = deque()
-        """For each block in the ring: the device's frames before it, and where it starts in the take."""
-        written = 0
-        try:
-            while self._is_wanted:
-                self._wake.clear()
-                if not stream.active:
-                    raise Fault("The output has stopped. Choose another under Output, and press Play.")
-                while ring.read_available < _AHEAD_SECONDS * rate:
-                    loop = self.loop
-                    if loop and frame >= loop[1]:
-                        frame = loop[0]
-                    stop = min(
-                        frame + round(_BLOCK_SECONDS * take.samplerate), loop[1] if loop else take.frames
-                    )
-                    if stop <= frame:
-                        break
-                    block = self._stereo(mix, frame, stop)
-                    block = block if channels == 2 else block.mean(axis=1, keepdims=True)
-                    if resampler is not None:
-                        block = resampler.resample_chunk(block)
-                    queued.append((written, frame))
-                    if len(block):
-                        written += ring.write(np.ascontiguousarray(limiter.process(block), np.float32))
-                    frame = stop
-                has_run_dry = action not in stream.actions  # rtmixer ends an action when its ring is empty
-                is_over = has_run_dry and not ring.read_available
-                if has_run_dry and not is_over:
-                    action = stream.play_ringbuffer(ring)
-                while len(queued) > 1 and queued[1][0] <= written - ring.read_available:
-                    queued.popleft()
-                with self._lock:
-                    if self._target not in (None, sought):
-                        return True
-                    self._target, sought = None, -1
-                    self.position = take.frames if is_over else queued[0][1]
-                if is_over:
-                    self._wake.wait(stream.latency)
-                    return self._target is not None
-                self._wake.wait(_BLOCK_SECONDS / 2)
-            return False
-        finally:
-            if stream.active and action in stream.actions:
-                stream.cancel(action)
+        """For each block since the last seek: the frames written before it, and its start in the take."""
+        written, frame, seeks = 0, 0, -1
+        while self._is_wanted:
+            self._wake.clear()
+            if not stream.is_active:
+                raise Fault("The output has stopped. Choose another under Output, and press Play.")
+            with self._lock:
+                if seeks != self._seeks:
+                    seeks, frame = self._seeks, self.position
+                    queued.clear()
+            is_playing = stream.is_playing
+            if written and not is_playing:
+                ahead = min(ahead * _AHEAD_GROWTH, _MAX_AHEAD_SECONDS)
+            played, blocks = written - (stream.depth if is_playing else 0), []
+            while written - played < max(ahead * rate, 3 * stream.period):
+                stop = frame + round(_BLOCK_SECONDS * take.samplerate)
+                if loop := self.loop:
+                    frame, stop = (frame, stop) if frame < loop[1] else (loop[0], loop[0] + stop - frame)
+                    stop = min(stop, loop[1])
+                block = self._stereo(mix, frame, stop)  # silence, past the end
+                blocks.append(block if resampler is None else resampler.resample_chunk(block))
+                queued.append((written, frame))
+                written, frame = written + len(blocks[-1]), stop
+            if blocks:
+                sound = _fitted(limiter.process(np.concatenate(blocks)), stream.channels)
+                (stream.write if is_playing else stream.start)(sound)
+            while len(queued) > 1 and queued[1][0] <= played:
+                queued.popleft()
+            with self._lock:
+                if seeks == self._seeks and queued and queued[0][0] <= played:
+                    self.position, self._heard_seeks = min(queued[0][1], take.frames), seeks
+                    if queued[0][1] >= take.frames + stream.latency * take.samplerate:
+                        return
+            self._wake.wait(_BLOCK_SECONDS / 2)
 
     def _stereo(self, mix: MonitorMix, start: int, stop: int) -> Audio:
         take, (gains, wants_raw) = self._take, self._mix
@@ -141,3 +139,16 @@ class Player:
         ]
         mix.set([gains[person.sources[0]] for person in people], wants_raw and not is_paired)
         return mix.stereo(np.nan_to_num(raw[:, :1]), np.nan_to_num(np.column_stack(tracks)))
+
+
+def _open(device: Device, samplerate: int) -> OutputStream:
+    if device.endpoint:
+        return ServerPlayer(device, 2 * _MAX_AHEAD_SECONDS, is_stereo=True)
+    channels = device.outputs if device.api == WASAPI else min(device.outputs, 2)
+    return PortAudioPlayer(device, channels, samplerate, _DEVICE_SECONDS, 2 * _MAX_AHEAD_SECONDS)
+
+
+def _fitted(stereo: Audio, channels: int) -> Audio:
+    return (
+        stereo.mean(axis=1, keepdims=True) if channels == 1 else np.pad(stereo, ((0, 0), (0, channels - 2)))
+    )

@@ -22,15 +22,16 @@ def test_no_microphone_is_opened_until_the_user_asks_and_home_closes_it(virtual_
     user.wait(lambda: not pactl("list", "short", "source-outputs"))
 
 
-def test_rate_format_and_virtual_microphones(virtual_audio, launch):
+def test_rate_format_output_device_and_virtual_microphones(virtual_audio, launch):
     virtual_audio(2, RATE)
     user = launch(ARRAY, "thru")
     user.click("Setup…")
     user.choose("Rate", "8 kHz")
     user.choose("Recording format", "FLAC")
     user.click("Virtual microphones")
+    user.choose("Output device", "pulse")
     user.submit("Apply")
-    assert "rtbss" in pactl("list", "short", "sources")
+    assert "rtbss" in pactl("list", "short", "sources") and pactl("list", "short", "sink-inputs")
     user.click("Record")
     user.let_pass(0.2)
     user.window.close()
