@@ -32,7 +32,7 @@ def test_it_shows_each_track_where_it_sounds_and_zooms(launch, recording):
         ]
 
     assert [sounding(track) for track in (1, 2, 3)] == np.eye(3, dtype=bool).tolist()
-    assert [each.note.text() for each in page.rows][:2] == ["Active 0:02 (33%)"] * 2
+    assert [each.note.text().partition(" · ")[0] for each in page.rows[:2]] == ["Active 0:02 (33%)"] * 2
     assert "0.50 s are missing from the tracks (unplugged)" in page.events.item(1).text()
     page.events.setCurrentRow(1)
     assert page.player.position == 5.5 * RATE
