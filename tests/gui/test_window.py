@@ -215,6 +215,7 @@ def test_tracks_that_hold_the_same_sound_are_shown_as_poorly_separated(launch, s
     (tmp_path / "same.py").write_text(
         "from rtbss.plugin import Plugin\n"
         "class Same(Plugin):\n"
+        "    hop, learn_interval = 256, 16_000\n"
         "    def process(self, block): return block @ [[1, 0.9], [0.1, 0.2]]\n"
         "    def learn(self, audio): pass\n"
     )
