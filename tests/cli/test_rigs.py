@@ -47,6 +47,14 @@ def test_a_file_of_close_microphones_gets_bleed_and_its_late_channel_is_moved(cl
     assert plain_sdr(clean, sources(folder))[[0, 2]].min() > 26
 
 
+def test_a_late_channel_of_an_array_is_moved_and_not_left_out(cli, folder, scene):
+    said = cli(
+        "separate", write("in.wav", late(scene.mixture[: 5 * RATE], 2, 80)), "--preset", "sos", "-o", "out"
+    ).stderr
+    assert "Channel 3 arrives" in said
+    assert session_of(folder / "out")["channels"] == [1, 2, 3, 4]
+
+
 def test_what_belongs_to_the_usual_preset_keeps_it(caplog):
     mixture = podcast(3)[0][: 7 * RATE : 2]
     assert rtbss.separate(mixture, RATE // 2).shape[1] == 3

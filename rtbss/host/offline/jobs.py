@@ -61,16 +61,17 @@ def run_job(
     check_destinations(options, job.folder, paths)
     with closing(open_whole(paths, options)) as file:
         picked, positions = pick_channels(options, file.channels, file.name)
-        file.picked, rate = picked, file.samplerate
-        doa = None if positions is None else DoaTracker(positions, len(picked), rate, follows=False)
-        sample, health = excerpts(file, rate), ChannelHealth(len(picked))
-        health.push(sample)
-        events = EventQueue(report)
-        for warning in file.warnings + health.warnings([channel + 1 for channel in picked]):
+        file.picked, rate, events = picked, file.samplerate, EventQueue(report)
+        for warning in file.warnings:
             events.post("input", warning)
         for note in file.notes:
             events.post("change", note)
-        options, aligned = prepare_whole(options, file, rate, picked, events, live=job.live)
+        options, aligned, picked = prepare_whole(options, file, rate, picked, events, live=job.live)
+        doa = None if positions is None else DoaTracker(positions, len(picked), rate, follows=False)
+        sample, health = excerpts(aligned, rate), ChannelHealth(len(picked))
+        health.push(sample)
+        for warning in health.warnings([channel + 1 for channel in picked]):
+            events.post("input", warning)
         with closing(build_chain(options, rate, len(picked), sample, events=events)) as chain:
             if options.preset is None:
                 task = f"{chain.setup.sources or 'auto'} source(s) in {len(picked)} channel(s)"
