@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from rtbss.audio import Audio
 from rtbss.events import Event, EventQueue
 from rtbss.host.builder import build_chain
-from rtbss.host.builder.verdicts import build_verdict
+from rtbss.host.builder.verdicts import build_verdict, check_channels
 from rtbss.host.builder.whole_input import prepare_whole
 from rtbss.host.chain.alignment import concatenate
 from rtbss.host.config.checks import check_audio, check_examples, check_setup
@@ -43,7 +43,9 @@ def separate(
     )
     events = EventQueue(Event.log)
     options, aligned, picked = prepare_whole(options, audio, rate, range(audio.shape[1]), events)
-    chain = build_chain(options, rate, len(picked), excerpts(aligned, rate), events=events)
+    sample = excerpts(aligned, rate)
+    check_channels(sample, picked, events)
+    chain = build_chain(options, rate, len(picked), sample, events=events)
     with closing(chain):
         verdict, parts, done = build_verdict(chain, options), [], 0
         for block in chain.render(aligned):

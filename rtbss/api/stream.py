@@ -58,7 +58,7 @@ class Stream:
         self._lines = DelayLines(late_frames(late or {}, picked, rate))
         self._chain = chain = build_chain(options, samplerate, channels, events=events)
         self._advisor = RigAdvisor(options, lambda: chain.preset, rate, picked, events)
-        self._verdict = build_verdict(chain, options, is_live=True)
+        self._verdict = build_verdict(chain, options, is_stream=True)
         self._closed = False
 
     @property

@@ -1,16 +1,25 @@
-"""Tells a verdict what its run is asked to do."""
+"""Sets up the checks by which a run is judged."""
 
-from collections.abc import Set
+from collections.abc import Sequence, Set
 
+from rtbss.audio import Audio
+from rtbss.dsp.health import ChannelHealth
+from rtbss.events import EventQueue
 from rtbss.host.analysis.doubts import Task
 from rtbss.host.analysis.verdict import Verdict
 from rtbss.host.chain.chain import Chain
 from rtbss.host.config.options import RunOptions
 
 
-def build_verdict(
-    chain: Chain, options: RunOptions, *, is_live: bool = False, checks_channels: bool = True
-) -> Verdict:
+def check_channels(sample: Audio, picked: Sequence[int], events: EventQueue) -> None:
+    """Warn of a whole recording's channels that are dead, copies or clipping."""
+    health = ChannelHealth(len(picked))
+    health.push(sample)
+    for warning in health.warnings([channel + 1 for channel in picked]) if len(sample) else ():
+        events.post("input", warning)
+
+
+def build_verdict(chain: Chain, options: RunOptions, *, is_stream: bool = False) -> Verdict:
     """For a chain that runs without an engine."""
     task, setup = task_of(chain, options), chain.setup
     return Verdict(
@@ -18,8 +27,8 @@ def build_verdict(
         setup.channels,
         lambda: task,
         chain.events,
-        is_live=is_live,
-        checks_channels=checks_channels,
+        is_live=is_stream,
+        checks_channels=is_stream,
     )
 
 

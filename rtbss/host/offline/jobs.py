@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from rtbss.dsp.health import ChannelHealth
 from rtbss.errors import Fault
 from rtbss.events import Event, EventQueue
 from rtbss.host.analysis.doa import DoaTracker, directions_line
 from rtbss.host.builder import build_chain
 from rtbss.host.builder.destinations import check_destinations
 from rtbss.host.builder.inputs import pick_channels
-from rtbss.host.builder.verdicts import build_verdict
+from rtbss.host.builder.verdicts import build_verdict, check_channels
 from rtbss.host.builder.whole_input import open_whole, prepare_whole
 from rtbss.host.chain.chain import Chain
 from rtbss.host.chain.details import session_details
@@ -68,10 +67,8 @@ def run_job(
             events.post("change", note)
         options, aligned, picked = prepare_whole(options, file, rate, picked, events, live=job.live)
         doa = None if positions is None else DoaTracker(positions, len(picked), rate, follows=False)
-        sample, health = excerpts(aligned, rate), ChannelHealth(len(picked))
-        health.push(sample)
-        for warning in health.warnings([channel + 1 for channel in picked]):
-            events.post("input", warning)
+        sample = excerpts(aligned, rate)
+        check_channels(sample, picked, events)
         with closing(build_chain(options, rate, len(picked), sample, events=events)) as chain:
             if options.preset is None:
                 task = f"{chain.setup.sources or 'auto'} source(s) in {len(picked)} channel(s)"
@@ -96,7 +93,7 @@ def _write(
     progress: Callable[[float], None],
 ) -> int:
     session, options, is_complete = None, job.options, False
-    verdict = build_verdict(chain, options, checks_channels=False)
+    verdict = build_verdict(chain, options)
     with closing(chain.simulate_live(file) if job.live else chain.render(file)) as blocks:
         try:
             for block in blocks:
