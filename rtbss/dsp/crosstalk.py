@@ -16,9 +16,10 @@ FAIR, GOOD = 0.5, 0.75
 _CHANGE_FRAMES, _ECHO_FRAMES = 3, 2
 _EDGES_HZ = np.r_[125:4000:62.5, 4000:8001:1000]
 _SAME = 0.8  # the correlation of two microphones of an array, which counts as no separation
-_MEMORY_SECONDS, _MIN_SECONDS, _LEARNING_SECONDS = 4.0, 2.5, 3.0
+_MEMORY_SECONDS, _MIN_SECONDS, LEARNING_SECONDS = 4.0, 2.5, 3.0
 _SOUNDING = 0.01  # of the output's own loudest chunk of late
 _PEAK_SECONDS = 60.0
+_FAINT = 0.1  # of the loudest output's amplitude
 _HARMLESS = 0.5  # another output counts for less when its amplitude is below this share of one's own
 
 
@@ -53,7 +54,7 @@ class CrosstalkMeter:
         energies = powers.sum(axis=(1, 2))
         self._peaks = np.maximum(self._peaks * np.exp(-seconds / _PEAK_SECONDS), energies)
         is_sounding = energies > _SOUNDING * self._peaks
-        if self._seconds.max() >= _LEARNING_SECONDS:
+        if self._seconds.max() >= LEARNING_SECONDS:
             self._later += products
             self._later_seconds += seconds * is_sounding
         self._seconds += seconds * is_sounding
@@ -67,6 +68,12 @@ class CrosstalkMeter:
         return np.fmax(
             self._separation(self._whole, self._seconds), self._separation(self._later, self._later_seconds)
         )
+
+    def leftovers(self) -> NDArray[np.bool_]:
+        """The outputs that shared another's sound while the separator learned, and were faint ever after."""
+        sizes = np.sqrt(np.einsum("bii->bi", self._later[0])).sum(axis=0)
+        has_shared = self._separation(self._whole, np.full(len(sizes), np.inf)) < GOOD
+        return has_shared & (sizes < _FAINT * sizes.max(initial=0))
 
     def nearest(self) -> NDArray[np.intp]:
         """For each output, the other that shares most with it."""

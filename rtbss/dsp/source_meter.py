@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from rtbss.audio import Audio
 from rtbss.dsp.chunks import Chunker
-from rtbss.dsp.crosstalk import GOOD, CrosstalkMeter
+from rtbss.dsp.crosstalk import GOOD, LEARNING_SECONDS, CrosstalkMeter
 from rtbss.dsp.spectrometer import Spectrometer
 from rtbss.dsp.turns import TurnDetector, fit
 
@@ -40,6 +40,10 @@ class _Tally:
         self.sounding_steps = 0
         self._cells, self._cell_seconds = np.zeros(_CELLS), _FIRST_CELL_SECONDS
 
+    @property
+    def active_seconds(self) -> float:
+        return float(self._cells.sum())
+
     def add_turn(self, start: float, end: float) -> None:
         while end > _CELLS * self._cell_seconds:
             self._cells = np.pad(self._cells.reshape(-1, 2).sum(axis=1), (0, _CELLS // 2))
@@ -53,7 +57,7 @@ class _Tally:
         steps = self.sounding_steps
         power = self.sounding_power / steps if steps else self.energy / max(frames, 1)
         return SourceSummary(
-            round(float(self._cells.sum()), 2),
+            round(self.active_seconds, 2),
             round(float(10 * np.log10(power)), 1) if power else None,
             None if np.isnan(separation) else round(float(separation), 2),
             "".join("#" if share >= _MOST else "+" if share >= _SOME else "." for share in shares.tolist()),
@@ -117,13 +121,15 @@ class SourceMeter:
         self._measured += len(chunk)
 
     def empty(self) -> NDArray[np.bool_]:
-        """By output. A faint one counts as a source if it varies, and independently of the others."""
+        """By output. A faint one counts as a source if it has a turn, or varies independently of the others."""
         peaks, energies = (
             np.array([(t.peak_power, t.energy) for t in self._tallies[: self.outputs]]).reshape(-1, 2).T
         )
         is_own = peaks * self._measured > _STEADY * energies
         is_own &= self.crosstalk.separation() >= GOOD
-        return peaks <= peaks.max(initial=0) * np.where(is_own, _INAUDIBLE, _FAINT)
+        is_faint = peaks <= peaks.max(initial=0) * np.where(is_own, _INAUDIBLE, _FAINT)
+        active = np.array([tally.active_seconds for tally in self._tallies[: self.outputs]])
+        return (is_faint & (active == 0)) | (self.crosstalk.leftovers() & (active < LEARNING_SECONDS))
 
     def summaries(self, sources: int = 0) -> list[SourceSummary]:
         """One for each output that there has been, and for at least that many `sources`."""
