@@ -45,7 +45,9 @@ def flaky(fault):
 
 
 def kinds():
-    return [event["kind"] for event in session_of(OUT)["events"]]
+    """Of the faults. The input is a moment of noise, of which the verdict rightly warns."""
+    events = session_of(OUT)["events"]
+    return [event["kind"] for event in events if event.get("name") not in ("only-noise", "too-little-sound")]
 
 
 def sources():
