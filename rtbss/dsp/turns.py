@@ -69,7 +69,7 @@ class TurnDetector:
         self._rest_start = frame + whole
         powers = np.zeros((whole // self._step, count))
         is_loud = np.zeros(powers.shape, bool)
-        samples = np.require(outputs, np.float32, "CW")
+        samples = np.require(outputs, np.float32, ["C", "W"])
         self._loudest = _judge_levels(samples, self._step, self._loudest, self._floors, powers, is_loud)
         judged = judged[self._step // 2 : whole : self._step]
         sounding = np.where(np.isnan(judged), is_loud, judged > 0.5)
