@@ -3,14 +3,14 @@
 import logging
 import threading
 from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Literal
 
 Kind = Literal[
     "info",  # something was decided for the user
-    "change",  # of the chain, or a bypass that the user asked for
+    "change",  # of the chain or the channels' timing, or a bypass that the user asked for
     "recovered",  # a plugin or a device works again
     "input",  # a damaged file, or a channel that is dead, clipping or a copy
     "diagnosis",  # a doubt about the result
@@ -29,6 +29,7 @@ LOGGER = logging.getLogger("rtbss")
 _NEWS: tuple[Kind, ...] = ("info", "change", "recovered")
 _FAULTS: tuple[Kind, ...] = ("plugin-failed", "monitor-failed", "sink-failed")
 _LASTING: tuple[Kind, ...] = ("input", "diagnosis")
+_OF_ONE_RECORDING = ("empty-output", "only-noise", "too-little-sound")
 _MAX_KEPT = 1000
 
 
@@ -38,6 +39,10 @@ class Event:
     text: str
     frame: int = 0
     """Of the input, counted from the start of the run."""
+    name: str = ""
+    """Of a diagnosis: short and fixed, such as "too-many-sources"."""
+    remedy: Mapping[str, object] = field(default_factory=dict, hash=False)
+    """Options of the run that would probably do better, such as {"preset": "conversation"}."""
 
     @property
     def is_warning(self) -> bool:
@@ -47,6 +52,11 @@ class Event:
     def is_fault(self) -> bool:
         """Whether a part of the run has stopped working."""
         return self.kind in _FAULTS
+
+    @property
+    def is_lasting(self) -> bool:
+        """Whether it still holds for a recording that begins later."""
+        return self.kind in _LASTING and self.name not in _OF_ONE_RECORDING
 
     def log(self) -> None:
         """For Python callers. The record has the event as its attribute `event`."""
@@ -72,7 +82,13 @@ class EventQueue:
         """The front end's reader."""
 
     def post(self, kind: Kind, text: str, frame: int | None = None) -> None:
-        event = Event(kind, text, self.frame if frame is None else frame)
+        self._add(Event(kind, text, self.frame if frame is None else frame))
+
+    def advise(self, name: str, text: str, remedy: Mapping[str, object], kind: Kind = "diagnosis") -> None:
+        """Post a doubt about the result."""
+        self._add(Event(kind, text, self.frame, name, remedy))
+
+    def _add(self, event: Event) -> None:
         with self._lock:
             self._kept.append(event)
             self._posted += 1
@@ -94,7 +110,7 @@ class EventQueue:
             return [
                 replace(event, frame=max(event.frame - start, 0))
                 for number, event in enumerate(reversed(newest_first), taken - len(newest_first))
-                if number >= earlier or event.frame >= start or event.kind in _LASTING
+                if number >= earlier or event.frame >= start or event.is_lasting
             ]
 
         return take

@@ -10,11 +10,16 @@ from numpy.typing import ArrayLike
 
 from rtbss.errors import Fault, UsageError
 from rtbss.events import Event, EventQueue
+from rtbss.host.analysis.rig import RigAdvisor
 from rtbss.host.builder import build_chain
+from rtbss.host.builder.verdicts import build_verdict
 from rtbss.host.chain.chain import Chain
 from rtbss.host.chain.models import save_model
-from rtbss.host.config.checks import check_audio, check_examples
+from rtbss.host.config.checks import check_audio, check_examples, check_setup
+from rtbss.host.config.late_channels import late_frames
 from rtbss.host.config.options import RunOptions
+from rtbss.io.blocks import Block
+from rtbss.io.read.waiting import DelayLines
 from rtbss.plugin import Audio, Reading
 
 
@@ -27,9 +32,10 @@ class Stream:
     `preset` is a name or a TOML file, and None picks one from the channel and source counts. `sources`
     is by default the preset's, or else 2. `params` has "plugin.parameter" keys. `model` is a file from
     `save_model` to start from. `examples` is a dict from output number (from 1) to a clean recording of
-    that source, (frames, channels), for presets that take them.
+    that source, (frames, channels), for presets that take them. `late` is a dict from channel number
+    (from 1) to the milliseconds by which it arrives late. The others wait for it, which adds to `latency`.
 
-    Warnings about the result go to the logger "rtbss".
+    Warnings about the result go to the logger "rtbss", the last of them on closing.
     """
 
     def __init__(
@@ -42,17 +48,23 @@ class Stream:
         *,
         model: str | os.PathLike[str] | None = None,
         examples: Mapping[int, ArrayLike] | None = None,
+        late: Mapping[int, float] | None = None,
     ) -> None:
         options = RunOptions(
-            None, None, preset, sources, params, model, check_examples(examples), caller="python"
+            None, None, preset, sources, params, model, check_examples(examples), caller="python", late=late
         )
-        self._chain = build_chain(options, samplerate, channels, events=EventQueue(Event.log))
+        setup, events = check_setup(samplerate, channels, 1), EventQueue(Event.log)
+        rate, picked = setup.samplerate, range(setup.channels)
+        self._lines = DelayLines(late_frames(late or {}, picked, rate))
+        self._chain = chain = build_chain(options, samplerate, channels, events=events)
+        self._advisor = RigAdvisor(options, lambda: chain.preset, rate, picked, events)
+        self._verdict = build_verdict(chain, options, is_live=True)
         self._closed = False
 
     @property
     def latency(self) -> int:
         """Frames by which the output trails the input."""
-        return self._chain.latency
+        return self._chain.latency + self._lines.frames
 
     @property
     def outputs(self) -> int:
@@ -67,9 +79,11 @@ class Stream:
     def process(self, block: ArrayLike) -> Audio:
         """(frames, channels) to (frames, outputs), for any number of frames."""
         chain = self._open_chain()
-        audio = check_audio(block, chain.setup.channels)
+        audio = self._lines.push(check_audio(block, chain.setup.channels))
+        self._advisor.push(audio)
         outputs = chain.process(audio) if len(audio) else np.zeros((0, self.outputs), np.float32)
         chain.diagnose_when_due()
+        self._verdict.write(Block(len(audio), audio, outputs))
         return outputs
 
     def set(self, key: str, value: object = True) -> None:
@@ -77,8 +91,11 @@ class Stream:
         self._open_chain().set(key, value)
 
     def readings(self) -> dict[str, Reading]:
-        """What the plugins have measured, by keys such as "room.activity"."""
-        return self._open_chain().readings()
+        """What the plugins have measured, by keys such as "room.activity", and "verdict.separation"."""
+        readings = self._open_chain().readings()
+        if self._verdict.is_separating:
+            readings["verdict.separation"] = self._verdict.reading(self.outputs)
+        return readings
 
     def save_model(self, path: str | os.PathLike[str]) -> None:
         """Write what has been learned to `path`, replacing any file there."""
@@ -89,6 +106,7 @@ class Stream:
         with closing(self._chain), suppress(Fault):  # a plugin that has failed has said so
             if not was_closed:
                 self._chain.diagnose()
+                self._verdict.close()
 
     def __enter__(self) -> Self:
         return self

@@ -9,7 +9,7 @@ import rtbss
 from benchmarks.crowd import gain, recorded
 from benchmarks.running import live
 from benchmarks.scores import matching
-from tests.rigs import abrupt_changes, burst
+from tests.rigs import abrupt_changes, burst, guard_events
 
 RATE = 8000
 DELAYS = (-4, 1, 5)
@@ -56,6 +56,17 @@ def test_a_higher_rate_separates_as_well():
 def test_a_panned_mix_is_separated_too():
     images = synthetic_voices(8).T[:, :, None] * np.array([[1, 0.3], [0.7, 0.7], [0.3, 1]])[:, None]
     assert gain(images, live(images.sum(axis=0), RATE, preset="crowd", sources=3)) > 8
+
+
+def test_a_talker_whom_the_first_microphone_hardly_hears_is_taken_from_another():
+    voices = synthetic_voices(6)
+    mixture = voices @ np.array([[1, 0.05], [0.7, 0.7], [0.02, 1]])
+    for outputs in (
+        rtbss.separate(mixture, RATE, "crowd", 3),
+        live(mixture, RATE, preset="crowd", sources=3),
+    ):
+        levels = outputs[3 * RATE :, matching(voices, outputs)].std(axis=0) / voices[3 * RATE :].std(axis=0)
+        np.testing.assert_allclose(levels, [1, 0.7, 1], rtol=0.25)
 
 
 def test_talkers_keep_their_outputs_through_a_monologue_and_a_silence():
@@ -115,7 +126,7 @@ def test_awkward_signals_give_bounded_output(name, gains):
         assert np.abs(outputs).max() <= 2 * np.abs(signal).max()
 
 
-def test_it_never_bursts():
+def test_it_never_bursts(caplog):
     mixture = heard(synthetic_voices(4)).sum(axis=0)
     for name, audio in (abrupt_changes(mixture, RATE) | {"clipped flat": np.sign(mixture)}).items():
         for outputs in (
@@ -123,6 +134,7 @@ def test_it_never_bursts():
             live(audio, RATE, preset="crowd", sources=3),
         ):
             assert burst(audio, outputs, RATE) < 2, name
+    assert not guard_events(caplog)
 
 
 @pytest.mark.parametrize("rate", [4000, 16_000, 44_100, 48_000])
