@@ -60,6 +60,9 @@ def pipewire(monkeypatch):
         Path(folder, "server.conf").write_text(_PIPEWIRE)
         started.enter_context(running("pipewire", "-c", f"{folder}/server.conf", env=environment))
         wait_until(Path(folder, "pipewire-0").exists)
+        # These choose the default source. WirePlumber otherwise loads them along with the hardware.
+        (scripts := Path(folder, "wireplumber", "policy.lua.d")).mkdir(parents=True)
+        (scripts / "20-metadata.lua").write_text('load_module("metadata") load_module("default-nodes")')
         started.enter_context(running("wireplumber", "-c", "policy.conf", env=environment))
         started.enter_context(running("pipewire-pulse", env=environment))
         wait_until(lambda: "PipeWire" in pactl("info"))
@@ -67,13 +70,13 @@ def pipewire(monkeypatch):
 
 
 @contextmanager
-def jack(monkeypatch, channels, samplerate):
+def jack(monkeypatch, channels, samplerate, playback=2):
     require(shutil.which("jackd"), "needs jackd2")
     name = f"rtbss-test-{os.getpid()}"
     monkeypatch.setenv("JACK_DEFAULT_SERVER", name)
     monkeypatch.setenv("JACK_NO_START_SERVER", "1")
     monkeypatch.setenv("JACK_NO_AUDIO_RESERVATION", "1")
-    driver = ["-d", "dummy", "-r", str(samplerate), "-C", str(channels), "-p", "2048"]
+    driver = ["-d", "dummy", "-r", str(samplerate), "-C", str(channels), "-P", str(playback), "-p", "2048"]
     with running("jackd", "-n", name, "--no-realtime", "--sync", "--timeout", "5000", *driver):
         subprocess.run(["jack_wait", "--wait", "--timeout", "60"], check=True, capture_output=True)
         yield

@@ -1,6 +1,5 @@
 """Runs the jobs of `rtbss separate`, and shows how far they are."""
 
-import signal
 import sys
 from collections.abc import Sequence
 from contextlib import closing
@@ -10,18 +9,20 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
+from rtbss.cli.summary import say_summary_of
 from rtbss.cli.terminal import printable, say
 from rtbss.errors import Error, Fault, UsageError
 from rtbss.host.config.options import RunOptions
 from rtbss.host.offline.batches import Workers, check_batch, run_jobs
 from rtbss.host.offline.executors import cluster_workers, local_workers, usable_cores
 from rtbss.host.offline.jobs import Job, run_job
+from rtbss.host.signals import interrupt_on_request
 
 _MAX_ON_CLUSTER = 1024
 
 
 def run_one(job: Job) -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it finishes the files too
+    interrupt_on_request()  # so that it finishes the files too
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(),
@@ -33,7 +34,8 @@ def run_one(job: Job) -> None:
     ) as bar:
         task = bar.add_task(printable(job.paths[0].name), total=1)
         count = run_job(job, lambda event: say(str(event)), lambda share: bar.update(task, completed=share))
-    say(f"Wrote {count} source(s) to {job.folder}.")
+    say_summary_of(job.folder)
+    say(f"Wrote {count} source(s){' and their mix' * job.options.mix} to {job.folder}.")
 
 
 def subfolders(files: Sequence[Path]) -> list[str]:
@@ -58,7 +60,7 @@ def run_batch(
     at_once: int | None,
     scheduler: str | None,
 ) -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupt_on_request()
     jobs = [
         Job((file,), output / name, options, live)
         for file, name in zip(files, subfolders(files), strict=True)
@@ -81,6 +83,8 @@ def run_batch(
                     skipped += 1
                     ending = "Already done."
                 say(f"[{number}/{len(jobs)}] {job.paths[0]}: {' '.join([*map(str, outcome.events), ending])}")
+                if outcome.sources:
+                    say_summary_of(job.folder)
     except KeyboardInterrupt:
         say("Interrupted. The same command, without --overwrite, goes on from here.")
         raise

@@ -8,9 +8,11 @@ import numpy as np
 
 from rtbss.events import EventQueue
 from rtbss.host.analysis.rig import RigAdvisor
+from rtbss.host.analysis.verdict import Verdict
 from rtbss.host.builder.chains import build_chain, choose_chain
 from rtbss.host.builder.destinations import check_destinations
 from rtbss.host.builder.inputs import PickedInput, pick_input
+from rtbss.host.builder.verdicts import task_of
 from rtbss.host.chain.supervisor import Supervisor
 from rtbss.host.config.late_channels import late_frames
 from rtbss.host.config.options import RunOptions
@@ -56,6 +58,14 @@ def build_engine(options: RunOptions, picked: PickedInput | None = None) -> Engi
         advisor = RigAdvisor(options, lambda: engine.chain.preset, rate, picked.channels, events)
         if advisor.is_needed:
             engine.add_sink(advisor)
+        engine.verdict = Verdict(
+            rate,
+            len(picked.channels),
+            lambda: task_of(engine.chain, options, engine.bypassed),
+            events,
+            is_live=True,
+        )
+        engine.add_sink(engine.verdict)  # before any recording, which so gets its last warnings
         _connect_sinks(engine, options)
         opened.pop_all()
     return engine
@@ -71,15 +81,17 @@ def _connect_sinks(engine: Engine, options: RunOptions) -> None:
     rate, outputs = engine.input.samplerate, engine.chain.outputs
     if options.monitor is not None:
         engine.monitor(options.monitor, options.monitor_buffer)
+    if options.output_device is not None:
+        engine.play_sources(options.output_device, options.monitor_buffer)
     if options.virtual_mics:
-        engine.add_realtime_sink(microphones := VirtualMicrophones(outputs, rate))
+        engine.add_realtime_sink(microphones := VirtualMicrophones(outputs, rate, engine.events.post))
         engine.events.post("info", f"Other programs can now record from {', '.join(microphones.names)}.")
     if options.pipe is not None:
         engine.add_sink(
             PipeOutput(options.pipe, rate, outputs, options.encoding, headerless=not options.pipe_header)
         )
     if options.record is not None:  # last, so that no refusal leaves an empty recording behind
-        engine.record(options.record, encoding=options.encoding, overwrite=options.overwrite)
+        engine.record(options.record, encoding=options.encoding, overwrite=options.overwrite, mix=options.mix)
 
 
 def reselect_preset(engine: Engine, options: RunOptions) -> None:

@@ -28,6 +28,7 @@ _KINDS = {
     "channels": int,
     "microphones": str,
     "advice": str,
+    "caution": str,
     "positions": list,
 }
 
@@ -48,6 +49,8 @@ class Array:
     """For an input that has too few channels."""
     path: Path | None = field(default=None, compare=False)
     """Of the user's own."""
+    caution: str = ""
+    """Said whenever a device is opened with this profile."""
 
     def pick(
         self, wanted: Sequence[int] | None, count: int, owner: str, caller: Caller = "command"
@@ -95,6 +98,8 @@ def built_in_arrays() -> list[Array]:
 
 def recognise(device: Device) -> Array | None:
     """The profile for that device, or for the microphone that a sound server has behind it."""
+    if device.is_loopback and device.endpoint and device.endpoint.card:  # the array's own headphone socket
+        return None
     names = _letters(device.name), _letters(device.behind)
     for array in built_in_arrays():
         if any(_letters(part) in name for part in array.devices for name in names):
@@ -139,6 +144,7 @@ def _parse(table: dict[str, Any], path: Path) -> Array:
         microphones,
         positions,
         table.get("advice", ""),
+        caution=table.get("caution", ""),
     )
 
 
