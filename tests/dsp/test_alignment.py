@@ -30,6 +30,12 @@ def test_a_late_channel_of_an_array_is_found_and_its_own_delays_are_left(scene):
     assert milliseconds(late(scene.mixture, 1, 50)).tolist() == [0, pytest.approx(50, abs=1), 0, 0]
 
 
+def test_a_third_person_between_two_close_microphones_is_no_delay():
+    first, _, third = podcast(3)[1].T
+    tracks = late(np.c_[first, 0.1 * first], 1, 3) + late(np.c_[third, third], 1, 0.3)
+    assert not milliseconds(tracks).any()
+
+
 def test_system_sound_is_found_in_a_microphone_that_it_reaches_late():
     mixture, clean = podcast()
     assert milliseconds(late(np.c_[mixture[:, 0], clean[:, 1]], 0, 150)) == pytest.approx([150, 0], abs=4)

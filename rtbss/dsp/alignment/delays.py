@@ -13,7 +13,8 @@ _ACOUSTIC_SECONDS = 0.01  # 3.4 m of air
 _SAME_SOURCE_SECONDS = 0.0004
 _SAME_ROOM_SECONDS = 0.06
 _MIN_PEAKS = 3
-_CLOSE_CONTRAST_DB = 12.0
+_CLOSE_CONTRAST_DB = 15.0
+_MIDWAY_SECONDS = 0.0015  # a lag under this may be that of a third person, between the two microphones
 _MIN_CLOSE_SPREAD_SECONDS = 0.0016  # more than a head's, whose ears also each favour one side
 _SEGMENTS = 64
 _LEADERS = 3
@@ -36,7 +37,8 @@ def excess_delay(peaks: Iterable[Peak]) -> float | None:
     ends = (typical > typical[trusted].max() - 3, typical < typical[trusted].min() + 3)
     own_first, own_second = ((support * (trusted & end)).argmax() for end in ends)
     if (
-        typical[own_first] - typical[own_second] > _CLOSE_CONTRAST_DB
+        nearest > _MIDWAY_SECONDS
+        and typical[own_first] - typical[own_second] > _CLOSE_CONTRAST_DB
         and lags[own_first] - lags[own_second] > _MIN_CLOSE_SPREAD_SECONDS
     ):
         return float(lags[own_first] + lags[own_second]) / 2

@@ -65,7 +65,8 @@ def _without_padding(audio: Audio, sounding: Mask, samplerate: int) -> Audio:
     """A channel that was moved, or a short file, is padded with zeros. That must not make it look stray."""
     size = samplerate // 100
     blocks = audio[: len(audio) // size * size].reshape(-1, size, audio.shape[1])
-    return blocks[blocks[:, :, sounding].any(axis=1).all(axis=1)].reshape(-1, audio.shape[1])
+    is_whole = np.count_nonzero(blocks[:, :, sounding], axis=1).min(axis=1, initial=1) > 0
+    return blocks[is_whole].reshape(-1, audio.shape[1])
 
 
 def _never_sound(recording: Sliceable, samplerate: int, loudest: float) -> Mask:
