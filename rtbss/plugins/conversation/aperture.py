@@ -8,7 +8,7 @@ from rtbss.plugins.conversation.grid import Grid
 
 _MEMORY = 0.998  # per block with sound
 _SURVEY_BLOCKS = 8
-_LEAST_SPREAD, _SATURATED = 0.003, 0.7
+_MIN_SPREAD, _SATURATED = 0.003, 0.7
 
 
 class Aperture:
@@ -33,7 +33,7 @@ class Aperture:
         most, channels = counts.max(axis=1), counts.shape[1]
         live = np.sqrt(counts).sum(axis=1) ** 2 / (counts.sum(axis=1) + 1e-9)
         agreement = np.square(np.abs(self.coherence)).sum(axis=(1, 2)) / ((most * live) ** 2 + 1e-9)
-        spread = (1 - agreement * most / (most + 4)).clip(0) + np.float32(_LEAST_SPREAD)
+        spread = (1 - agreement * most / (most + 4)).clip(0) + np.float32(_MIN_SPREAD)
         self.spread = np.repeat(spread, BAND)
         """How far the phases of reverberation scatter in each bin: 0 is not at all, and 1 is at random."""
         scatter = (spread[1:] * channels / (channels - 1)).clip(0, 0.95)

@@ -18,7 +18,7 @@ from rtbss.plugins.conversation.grid import Floats, Grid
 _LOWEST, _HIGHEST = 250, 7500  # Hz
 _LONGEST_DELAY = 3.0  # ms: a metre
 _LAGS = 4096
-_FEWEST_CELLS = 15
+_MIN_CELLS = 15
 _STEPS = 4
 _HARMONICS, _LEAD = (200, 1200), 1.15
 
@@ -55,7 +55,7 @@ class Locator:
         total = float(cells.weights.sum())
         heard = np.asarray(cells.phasors.any(axis=0))
         channels = np.flatnonzero(heard).tolist()
-        if total < _FEWEST_CELLS or len(channels) < 2:
+        if total < _MIN_CELLS or len(channels) < 2:
             return None
         starts = np.array([self._search(cells, channels), *known])
         delays = starts[(affinities(cells.misfits(starts, spread, len(channels))) @ cells.weights).argmax()]

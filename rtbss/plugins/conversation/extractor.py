@@ -10,7 +10,7 @@ from rtbss.dsp.stft import Spectra
 from rtbss.plugins.conversation import masks
 from rtbss.plugins.conversation.cells import Cells
 from rtbss.plugins.conversation.grid import Floats, Grid, mean_power
-from rtbss.plugins.conversation.predictors import Dereverberator, Lesson
+from rtbss.plugins.conversation.predictors import Dereverberator, Observation
 from rtbss.plugins.conversation.scout import Report
 from rtbss.plugins.conversation.spatial_models import SpatialModel
 from rtbss.plugins.conversation.turns import Turns
@@ -18,7 +18,7 @@ from rtbss.plugins.conversation.wiener import wiener_filter
 
 _TINY = np.float32(1e-13)
 _LOWEST_TELLING = 400  # Hz
-_LEAST_SHARE = 0.02  # of a source's prior: the least of any cell that it may have
+_MIN_SHARE = 0.02  # of a source's prior: the least of any cell that it may have
 _NOISE, _LATE = 2.0, 0.25  # the least background: times the floor, and times the predicted reverberation
 _WEIGHT_FLOOR, _LEVEL_SPEED = 0.04, 0.02  # of the mean power: a few quiet cells must not rule a predictor
 _STEADY_WEIGHT = 0.03  # a seat learns from onsets, and this little from the cells between
@@ -68,7 +68,7 @@ class Extractor:
         if not speakers or not self.is_filtering:
             return [], dry[:0], dry[reference]
         late = uniform_filter1d(mean_power(spectra - dry), 3)
-        least = np.repeat(_LEAST_SHARE * priors[:, :, None], self._grid.bins, axis=2)
+        least = np.repeat(_MIN_SHARE * priors[:, :, None], self._grid.bins, axis=2)
         least[:, -1] = np.maximum(
             least[:, -1], np.minimum((_NOISE * report.floor + _LATE * late) / powers, 3)
         )
@@ -88,4 +88,4 @@ class Extractor:
         shares[speakers] = priors[:, :-1].mean(axis=0) ** 2
         shares /= shares.sum() + 1e-20
         shares[shares < _SMALLEST_SHARE] = 0
-        self.dereverberator.lessons.append(Lesson(wet, grouped, shares, frozenset(speakers)))
+        self.dereverberator.observations.append(Observation(wet, grouped, shares, frozenset(speakers)))

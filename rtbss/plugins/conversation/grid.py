@@ -14,7 +14,7 @@ BLOCK = 4
 """Frames that are processed together. A block is 64 ms."""
 _HOP_SECONDS = 0.016
 _OVERLAP = 4
-_MOST_BINS = 32 * BAND  # 8 kHz
+_MAX_BINS = 32 * BAND  # 8 kHz
 
 
 class Grid:
@@ -23,7 +23,7 @@ class Grid:
         wanted = round(_HOP_SECONDS * samplerate)
         self.hop = next(hop for hop in range(wanted, 0, -1) if next_fast_len(hop) == hop)
         self.size = _OVERLAP * self.hop
-        self.bins = min(self.size // 2 // BAND * BAND, _MOST_BINS)
+        self.bins = min(self.size // 2 // BAND * BAND, _MAX_BINS)
         """The bins that are modelled. Those above follow them."""
         self.block_seconds = BLOCK * self.hop / samplerate
 

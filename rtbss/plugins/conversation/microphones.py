@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from rtbss.dsp.stft import Signal
 from rtbss.dsp.stray_channels import StrayChannels
 
-MOST = 8
+MAX_MICROPHONES = 8
 """The cost grows with the cube of their number, and more than this gain little."""
 _DEAD, _ALIVE = 1e-4, 1e-3  # of the loudest channel's power
 _SILENT_BLOCKS = 4
@@ -16,7 +16,9 @@ _STRAY_SURVEYS = 12
 
 class Microphones:
     def __init__(self, channels: int, samplerate: int) -> None:
-        self.picked = np.unique(np.linspace(0, channels, min(channels, MOST), endpoint=False).astype(int))
+        self.picked = np.unique(
+            np.linspace(0, channels, min(channels, MAX_MICROPHONES), endpoint=False).astype(int)
+        )
         """The channels that are listened to, evenly spread."""
         self.used: NDArray[np.bool_] = np.ones(len(self.picked), bool)
         self.is_stray = ~self.used

@@ -15,7 +15,7 @@ from rtbss.plugins.conversation.turns import Turns
 
 _STRANGER_HOLD, _VOICE_HOLD = 3, 6  # blocks
 _NOISE_GAIN = 0.15
-_LEAST_GAIN = 0.1
+_MIN_GAIN = 0.1
 _GUARD_BLOCKS = 6
 
 
@@ -135,4 +135,4 @@ class Pipeline:
 
 
 def _over_floor(spectra: Spectra, floor: Floats) -> Spectra:
-    return spectra * np.maximum(1 - 2 * floor / (np.square(np.abs(spectra)) + floor), _LEAST_GAIN)
+    return spectra * np.maximum(1 - 2 * floor / (np.square(np.abs(spectra)) + floor), _MIN_GAIN)

@@ -17,7 +17,7 @@ from rtbss.plugins.conversation.predictors import Dereverberator, PredictorBank,
 
 MAX_CHANNELS, MAX_SOURCES = 16, 8
 _LOWEST_RATE = 8000
-_LESSON_BLOCKS, _FILE_LESSON_BLOCKS = 6, 16
+_UPDATE_BLOCKS, _FILE_UPDATE_BLOCKS = 6, 16
 _FILE_LOOKAHEAD = 2
 _STEADY_SECONDS = 300
 
@@ -42,13 +42,13 @@ class Conversation(Plugin):
         self._grid = Grid(setup.samplerate)
         self._pipeline = Pipeline(self._grid, setup.channels, self.outputs)
         self.hop, self.latency = BLOCK * self._grid.hop, self._pipeline.latency
-        self.learn_interval, self.learn_delay = _LESSON_BLOCKS * self.hop, self.hop
+        self.learn_interval, self.learn_delay = _UPDATE_BLOCKS * self.hop, self.hop
         self._order = list(range(self.outputs))
         self._relearned = params["relearn"]
         self._start_bank(self._pipeline.extractor.dereverberator)
 
-    def _start_bank(self, pupil: Dereverberator) -> None:
-        self._pupil = pupil
+    def _start_bank(self, dereverberator: Dereverberator) -> None:
+        self._dereverberator = dereverberator
         self._bank = PredictorBank(self._grid, len(self._pipeline.microphones.picked), self.outputs)
 
     def process(self, block: Audio) -> Audio:
@@ -60,16 +60,18 @@ class Conversation(Plugin):
         return self._pipeline.process(block)
 
     def learn(self, audio: Audio | None = None) -> Model | None:
-        """The sound comes as lessons, in which `process` has already said whose it is."""
-        pupil = self._pipeline.extractor.dereverberator
-        if pupil is not self._pupil:
-            self._start_bank(pupil)
-        lessons = [pupil.lessons.popleft() for _ in range(len(pupil.lessons))]
-        return (pupil, self._bank.update(lessons)) if lessons else None
+        """The sound comes as observations, in which `process` has already said whose it is."""
+        dereverberator = self._pipeline.extractor.dereverberator
+        if dereverberator is not self._dereverberator:
+            self._start_bank(dereverberator)
+        observations = [
+            dereverberator.observations.popleft() for _ in range(len(dereverberator.observations))
+        ]
+        return (dereverberator, self._bank.update(observations)) if observations else None
 
     def adopt(self, model: Model) -> None:
-        pupil, predictors = model
-        pupil.predictors = predictors
+        dereverberator, predictors = model
+        dereverberator.predictors = predictors
 
     def readings(self) -> list[Reading]:
         count = sum(seat.is_taken for seat in self._pipeline.scout.seating.seats)
@@ -103,7 +105,7 @@ class Conversation(Plugin):
                 position += self.hop
                 if len(out):
                     yield out
-            adapts |= pipeline.extractor.dereverberator is not self._pupil
+            adapts |= pipeline.extractor.dereverberator is not self._dereverberator
             if adapts and (model := self.learn()):
                 self.adopt(model)
         pipeline.is_finished = True
@@ -121,8 +123,8 @@ class Conversation(Plugin):
         scout.locate, pipeline.is_filtering = log.replay(), True
 
     def _stretches(self, recording: Recording, frames: int) -> Iterator[list[Audio]]:
-        """The blocks that cover `frames`, a lesson's worth at a time, with silence after the recording."""
-        step, length = _FILE_LESSON_BLOCKS * self.hop, len(recording)
+        """The blocks that cover `frames`, an update's worth at a time, with silence after the recording."""
+        step, length = _FILE_UPDATE_BLOCKS * self.hop, len(recording)
         for start in range(0, frames, step):
             audio = recording[min(start, length) : min(start + step, length)]
             count = -(-min(step, frames - start) // self.hop)
@@ -133,4 +135,4 @@ class Conversation(Plugin):
 
     def import_model(self, arrays: Mapping[str, NDArray[Any]]) -> None:
         stored.restore(arrays, self._pipeline, self._bank)
-        self._pupil = self._pipeline.extractor.dereverberator
+        self._dereverberator = self._pipeline.extractor.dereverberator

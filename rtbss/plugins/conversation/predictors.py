@@ -22,7 +22,7 @@ Predictors = Mapping[Speakers, Lanes]
 """(groups, channels, terms, 16) for each set of seats. That of the empty set is for anyone."""
 
 DELAY = 2  # frames: the first 32 ms of the response are left alone
-_TERMS, _MOST_TAPS, _FEWEST_TAPS = 52, 16, 3
+_TERMS, _MAX_TAPS, _MIN_TAPS = 52, 16, 3
 _FEWER_ABOVE = 4000  # Hz: reverberation is shorter there
 _MEMORY = 2500  # frames of a seat's own speech
 _SHARED = 2  # frames' worth of the other seats' statistics, which carry a new seat
@@ -30,11 +30,11 @@ _YOUNG = 100  # frames
 _STALE = 0.06
 _LOADING = 1e-4
 _PRIOR = 2.0
-_MOST_LESSONS = 64
+_MAX_OBSERVATIONS = 64
 
 
 @dataclass(frozen=True)
-class Lesson:
+class Observation:
     """A block as the processing thread judged it."""
 
     spectra: Lanes
@@ -46,7 +46,7 @@ class Lesson:
 
 
 def taps_for(grid: Grid, channels: int) -> np.ndarray:
-    most = min(max(_TERMS // channels, _FEWEST_TAPS), _MOST_TAPS)
+    most = min(max(_TERMS // channels, _MIN_TAPS), _MAX_TAPS)
     return np.where(grid.hertz[::WIDTH] < _FEWER_ABOVE, most, max(most // 2, 2)).astype(np.int64)
 
 
@@ -110,8 +110,8 @@ class Dereverberator:
         frames = DELAY + self._taps.max() - 1 + BLOCK
         self._recent = np.zeros((len(self._taps), frames, channels, 2 * WIDTH), np.float32)
         self.predictors: Predictors = {}
-        self.lessons: deque[Lesson] = deque(maxlen=_MOST_LESSONS)
-        """The one way to the learner. Nobody changes a lesson, and a late learner misses the oldest."""
+        self.observations: deque[Observation] = deque(maxlen=_MAX_OBSERVATIONS)
+        """The one way to the learner. Nobody changes an observation, and a late learner misses the oldest."""
 
     def rewind(self) -> None:
         self._recent = np.zeros_like(self._recent)
@@ -143,23 +143,27 @@ class PredictorBank:
         self._solved_at: dict[Speakers, np.ndarray] = {}
         self._predictors: dict[Speakers, Lanes] = {}
 
-    def update(self, lessons: Sequence[Lesson]) -> Predictors:
-        if not self.count(lessons):
+    def update(self, observations: Sequence[Observation]) -> Predictors:
+        if not self.count(observations):
             return dict(self._predictors)
-        sets, current = self.sets(), lessons[-1].speakers
+        sets, current = self.sets(), observations[-1].speakers
         due = [current] if current in sets and self._staleness(current) > _STALE else []
         stalest = max(sets, key=lambda speakers: -1 if speakers in due else self._staleness(speakers))
         return self.solve(due + [stalest] * (self._staleness(stalest) > 2 * _STALE))
 
-    def count(self, lessons: Sequence[Lesson]) -> bool:
+    def count(self, observations: Sequence[Observation]) -> bool:
         """Add to the statistics. Returns whether anyone spoke."""
-        x = np.concatenate([self._before, *(lesson.spectra for lesson in lessons)], axis=1)
+        x = np.concatenate([self._before, *(observation.spectra for observation in observations)], axis=1)
         history = self._before.shape[1]
         self._before = x[:, -history:].copy()
         weights = np.concatenate(
-            [np.zeros((len(x), history, WIDTH), np.float32), *(lesson.weights for lesson in lessons)], axis=1
+            [
+                np.zeros((len(x), history, WIDTH), np.float32),
+                *(observation.weights for observation in observations),
+            ],
+            axis=1,
         )
-        shares = np.repeat([lesson.shares for lesson in lessons], BLOCK, axis=0)
+        shares = np.repeat([observation.shares for observation in observations], BLOCK, axis=0)
         shares = np.pad(shares.astype(np.float32), ((history, 0), (0, 0)))
         for seat in np.flatnonzero(shares.sum(axis=0) > 0):
             frames = shares[:, seat].sum()

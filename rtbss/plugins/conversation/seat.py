@@ -17,7 +17,7 @@ LONG_AGO = -10.0  # s
 WALKING, _STILL_SPEED = 0.2, 0.04  # radians a second
 _NARROWEST_GATE, WIDEST_GATE = 0.1, 0.28  # radians: 6 and 16 degrees
 _SWAYS, _SWAY_MEMORY = 5.0, 100  # sways in a gate, and blocks
-_LEAST_ERROR = 0.03  # radians, of any bearing
+_MIN_ERROR = 0.03  # radians, of any bearing
 _SPEED_SECONDS, _SPEED_MEMORY = 1.0, 8.0  # speed is measured over the first, and kept for the second
 _STRIDES = 3.0  # in silence, nobody goes further than this many times what they have been heard to
 _VOICING_NEEDED, _VOICED_SHARE = 1.0, 0.17
@@ -81,7 +81,7 @@ class Seat:
         """A Kalman filter for a random walk, whose steps are as long as the talker's have lately been."""
         elapsed = min(now - self.last_heard, 2)
         self.variance += elapsed * 0.25 * (max(self.speed, min(_STILL_SPEED, 1.5 * self.sway)) * radius) ** 2
-        error = (bearing.variance + (_LEAST_ERROR * radius) ** 2) / weight
+        error = (bearing.variance + (_MIN_ERROR * radius) ** 2) / weight
         gain = self.variance / (self.variance + error)
         both = self.heard & bearing.heard
         steps = bearing.delays - self.delays
@@ -108,7 +108,7 @@ class Seat:
             del self.marks[0]
         if self.marks:
             mark = self.marks[0]
-            moved = apart(mark, self, self.doubt + mark.doubt) / radius - _LEAST_ERROR
+            moved = apart(mark, self, self.doubt + mark.doubt) / radius - _MIN_ERROR
             speed = 2 * moved / max(now - mark.last_heard, _SPEED_SECONDS / 2)
             self.speed = min(max(self.speed, speed), 1)
             self.extent = max(self.extent, apart(self.origin or mark, self) / radius)

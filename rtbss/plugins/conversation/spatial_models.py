@@ -15,8 +15,8 @@ from rtbss.plugins.conversation.seat import Seat
 _SEAT_MEMORY, _BACKGROUND_MEMORY = 200.0, 130.0  # frames of its own sound
 _PRIOR_FRAMES, _PRIOR_REVERBERATION = 8.0, 0.04
 _LOADING = 1e-3
-_YOUNG = 40  # lessons
-_MOST_WEIGHT = 5.0
+_YOUNG = 40  # updates
+_MAX_WEIGHT = 5.0
 _MOVING, _MOVED = 0.15, 0.2  # radians a second, and radians
 _FORGETTING, _LOWEST_SPEED = 1.0, 5.0  # per radian of phase that a move makes, and radians per ms
 
@@ -32,7 +32,7 @@ class SpatialModel:
         self.delays: NDArray[np.float64] | None = None
         self.is_vacant = False
         self._prior = 0.01 * self._white
-        self._memory, self._lessons = _BACKGROUND_MEMORY, 0
+        self._memory, self._updates = _BACKGROUND_MEMORY, 0
         self.renew()
 
     def place(self, seat: Seat, radius: float, background: "SpatialModel") -> None:
@@ -41,7 +41,7 @@ class SpatialModel:
         is_moving = seat.speed > _MOVING or moved > _MOVED * radius
         if self.delays is not None and is_moving:
             self._turn(seat.delays - self.delays, moved)
-        elif self.delays is not None and self._lessons % 8:
+        elif self.delays is not None and self._updates % 8:
             return
         is_new, self.delays, self._memory = self.delays is None, seat.delays, _SEAT_MEMORY
         steering = self._grid.steering(seat.delays) * self._used[:, None]
@@ -54,16 +54,16 @@ class SpatialModel:
         """Take `points` from `observe`, and how far each is this source's, (frames, bins)."""
         distances = np.einsum("df,tdf->tf", self.precision, points)
         # The M step's own weights, on a scale that keeps old and new sums comparable.
-        scaled = weights * np.minimum(self._usual_distance / np.maximum(distances, _LOADING), _MOST_WEIGHT)
+        scaled = weights * np.minimum(self._usual_distance / np.maximum(distances, _LOADING), _MAX_WEIGHT)
         kept = np.exp(-weights.sum() / weights.shape[1] / self._memory)
         self.scatter = kept * self.scatter + np.einsum("tf,tdf->df", scaled, points)
-        self._lessons += 1
-        if self._lessons % self._renewal() == 0 or self._lessons == 1:
+        self._updates += 1
+        if self._updates % self._renewal() == 0 or self._updates == 1:
             self.renew()
 
     def _renewal(self) -> int:
-        """Lessons between two inversions. A young model changes fastest."""
-        return 2 if self._lessons < _YOUNG else 16 if self.delays is None else 4
+        """Updates between two inversions. A young model changes fastest."""
+        return 2 if self._updates < _YOUNG else 16 if self.delays is None else 4
 
     def renew(self) -> None:
         total = self.scatter + self._prior
