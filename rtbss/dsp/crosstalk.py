@@ -72,7 +72,7 @@ class CrosstalkMeter:
     def leftovers(self) -> NDArray[np.bool_]:
         """The outputs that shared another's sound while the separator learned, and were faint ever after."""
         sizes = np.sqrt(np.einsum("bii->bi", self._later[0])).sum(axis=0)
-        has_shared = self._separation(self._whole, np.full(len(sizes), np.inf)) < GOOD
+        has_shared = self._separation(self._whole - self._later, np.full(len(sizes), np.inf)) < GOOD
         return has_shared & (sizes < _FAINT * sizes.max(initial=0))
 
     def nearest(self) -> NDArray[np.intp]:
@@ -89,7 +89,7 @@ class CrosstalkMeter:
 
 def _shared(products: NDArray) -> NDArray[np.float64]:
     """From (lags, bands, outputs, outputs), what the row's output has in common with the column's."""
-    sizes = np.sqrt(np.einsum("bii->bi", products[0]))
+    sizes = np.sqrt(np.einsum("bii->bi", products[0]).clip(0))
     scales = sizes[:, :, None] * sizes[:, None, :] + 1e-100
     # Weighted by amplitude: by power, the lowest band would decide alone.
     weights = np.sqrt(scales)
