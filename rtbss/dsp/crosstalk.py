@@ -72,7 +72,7 @@ class CrosstalkMeter:
     def leftovers(self) -> NDArray[np.bool_]:
         """The outputs that shared another's sound while the separator learned, and were faint ever after."""
         sizes = np.sqrt(np.einsum("bii->bi", self._later[0])).sum(axis=0)
-        has_shared = self._separation(self._whole - self._later, np.full(len(sizes), np.inf)) < GOOD
+        has_shared = self._separation(self._whole - self._later, np.full(len(sizes), np.inf)) < FAIR
         return has_shared & (sizes < _FAINT * sizes.max(initial=0))
 
     def nearest(self) -> NDArray[np.intp]:
