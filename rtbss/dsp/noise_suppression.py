@@ -49,7 +49,7 @@ class NoiseSuppressor:
         taken to be switched off, and what is known of it is kept.
         """
         powers = outputs.real**2 + outputs.imag**2
-        is_on = powers.any(axis=1, keepdims=True)
+        is_on = np.asarray(powers.any(axis=1, keepdims=True))
         self._frames += is_on
         frames = np.maximum(self._frames, 1)
         self._recent += is_on * np.maximum(self._speed(_RECENT_SECONDS), 1 / frames) * (powers - self._recent)

@@ -67,7 +67,7 @@ class StrayChannels:
         if self.has_enough and among.sum() > 2:
             means, pairs = self._levels / self._frames, np.ix_(among, among)
             covariance = (self._level_products / self._frames - np.outer(means, means))[pairs]
-            phases = self._phases[:, *pairs] / self._frames
+            phases = self._phases[:, among][..., among] / self._frames
             coherence = (np.abs(phases) ** 2).mean(axis=0)
             slack = np.where(self._found[among], _STILL_STRAY, 1)
             is_apart = _is_apart(covariance, slack)
