@@ -13,15 +13,16 @@ from rtbss.host.analysis.doa import DoaTracker, directions_line
 from rtbss.host.builder import build_chain
 from rtbss.host.builder.destinations import check_destinations
 from rtbss.host.builder.inputs import pick_channels
-from rtbss.host.builder.unusable_channels import usable_channels
+from rtbss.host.builder.verdicts import build_verdict
+from rtbss.host.builder.whole_input import open_whole, prepare_whole
 from rtbss.host.chain.chain import Chain
 from rtbss.host.chain.details import session_details
 from rtbss.host.chain.models import save_model
 from rtbss.host.config.options import RunOptions
 from rtbss.host.config.presets import preset_names
-from rtbss.io.read.files import AudioFile, open_audio, open_microphones
 from rtbss.io.read.slices import excerpts
 from rtbss.io.record.session import Session
+from rtbss.plugin import Recording
 
 
 @dataclass(frozen=True)
@@ -58,16 +59,18 @@ def run_job(
     """
     options, paths = job.options, job.paths
     check_destinations(options, job.folder, paths)
-    with closing(
-        open_microphones(paths, options.raw) if paths[1:] else open_audio(paths[0], options.raw)
-    ) as file:
+    with closing(open_whole(paths, options)) as file:
         picked, positions = pick_channels(options, file.channels, file.name)
         file.picked, rate, events = picked, file.samplerate, EventQueue(report)
-        file.picked = picked = usable_channels(options, file, rate, picked, events)
+        for warning in file.warnings:
+            events.post("input", warning)
+        for note in file.notes:
+            events.post("change", note)
+        options, aligned, picked = prepare_whole(options, file, rate, picked, events, live=job.live)
         doa = None if positions is None else DoaTracker(positions, len(picked), rate, follows=False)
-        sample, health = excerpts(file, rate), ChannelHealth(len(picked))
+        sample, health = excerpts(aligned, rate), ChannelHealth(len(picked))
         health.push(sample)
-        for warning in file.warnings + health.warnings([channel + 1 for channel in picked]):
+        for warning in health.warnings([channel + 1 for channel in picked]):
             events.post("input", warning)
         with closing(build_chain(options, rate, len(picked), sample, events=events)) as chain:
             if options.preset is None:
@@ -76,7 +79,7 @@ def run_job(
             details = session_details(chain, file.name, picked, live=job.live)
             details |= {"origin": origin} if origin else {}
             details |= {"directions": doa.degrees} if doa else {}
-            written = _write(job, file, chain, details, doa, progress)
+            written = _write(job, aligned, chain, details, doa, progress)
             if doa:
                 events.post("info", directions_line(doa.degrees[:written]))
             if options.save_model:
@@ -86,13 +89,14 @@ def run_job(
 
 def _write(
     job: Job,
-    file: AudioFile,
+    file: Recording,
     chain: Chain,
     details: Mapping[str, object],
     doa: DoaTracker | None,
     progress: Callable[[float], None],
 ) -> int:
     session, options, is_complete = None, job.options, False
+    verdict = build_verdict(chain, options, checks_channels=False)
     with closing(chain.simulate_live(file) if job.live else chain.render(file)) as blocks:
         try:
             for block in blocks:
@@ -100,19 +104,23 @@ def _write(
                 if session is None:  # only now, so that a plugin's refusal leaves an earlier recording
                     session = Session(
                         job.folder,
-                        file.samplerate,
+                        chain.setup.samplerate,
                         details,
                         sources=1 if chain.has_spare_outputs else block.outputs.shape[1],
                         encoding=options.encoding,
                         overwrite=options.overwrite,
+                        mix=options.mix,
                     )
                     session.follow(chain.events.reader())
+                heard = replace(block, input=file[session.frames : session.frames + block.frames])
+                verdict.write(heard)
                 if doa:
-                    doa.write(replace(block, input=file[session.frames : session.frames + block.frames]))
+                    doa.write(heard)
                 session.write(block)
                 progress(session.frames / len(file))
             if doa:
                 doa.close()
+            verdict.close()
             is_complete = True
         except Fault as error:  # the caller shows it
             if session is not None:
