@@ -114,7 +114,7 @@ class DeviceInput:
         if (connection := self._connection) is None:
             return self._while_gone(now)
         ended = not connection.recorder.collect()
-        waiting = connection.ring.read_available
+        waiting, now = connection.ring.read_available, time.perf_counter()  # collecting can take a while
         if waiting or away > _SILENT_SECONDS / 2:  # if this process was stopped, so was the callback
             connection.deadline = now + _SILENT_SECONDS
         if not waiting and (now > connection.deadline or not connection.recorder.is_active):

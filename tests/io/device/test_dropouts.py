@@ -25,3 +25,9 @@ def test_a_loss_behind_a_backlog_is_found_once_that_is_in():
     found, seconds = verdicts(np.maximum(6 - 10 * TIMES, 2) + jitter)
     assert set(found[:100]) == {"backlog"}
     assert found[-1] == "lost" and seconds == pytest.approx(2, abs=0.02)
+
+
+def test_a_hiccup_does_not_let_the_sound_after_a_loss_through_before_the_gap():
+    late = np.maximum(6 - 10 * TIMES, 2) + np.where((TIMES > 0.5) & (TIMES < 0.65), TIMES - 0.5, 0)
+    found = verdicts(late)[0]
+    assert set(found[102 : found.index("lost")]) == {"unsure"}
