@@ -32,6 +32,8 @@ class Recorder(Protocol):
     ring: Any
     overflows: int
     """The times that the device has reported a loss."""
+    max_backlog: float
+    """Frames that can wait for us before they reach the ring. Any that are lost come after so many."""
 
     @property
     def latency(self) -> float:
@@ -62,6 +64,8 @@ class _Connection:
         self._resampler = None if self.rate == samplerate else Resampler(self.rate, samplerate, channels)
         self.deadline = time.perf_counter() + _STARTING_SECONDS
         self.overflows = 0
+        self.late_frames = 0
+        """Taken since the sound was last prompt."""
 
     @property
     def latency(self) -> float:
@@ -136,6 +140,10 @@ class DeviceInput:
         match self._detector.judge(epoch - self._epoch, now):
             case "prompt":
                 self._epoch = min(self._epoch + _CREEP * waiting / connection.rate, epoch)
+                connection.late_frames = 0
+            case "backlog":  # the rest is held back, since a gap may belong before it
+                waiting = int(min(waiting, connection.recorder.max_backlog - connection.late_frames))
+                connection.late_frames += waiting
             case "unsure":
                 return self._nothing
             case "lost":

@@ -74,6 +74,8 @@ class _Stream:
 
 
 class PortAudioRecorder(_Stream):
+    max_backlog = float("inf")  # PortAudio does not say
+
     def __init__(self, device: Device, channels: int, samplerate: int, ring_seconds: float) -> None:
         super().__init__(device, "input", channels, samplerate, "low")
         self.ring = new_ring(channels, ring_seconds * self.rate)

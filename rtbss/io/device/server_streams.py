@@ -24,6 +24,7 @@ _MONO, _STEREO = (0,), (1, 2)
 _PERIOD_SECONDS = 0.004
 _COLLECT_SECONDS = 0.1
 _SAMPLE_BYTES = 4
+_MAX_QUEUE_BYTES = 4 << 20  # of a stream, on both servers
 
 
 class _Stream:
@@ -109,6 +110,7 @@ class ServerRecorder(_Stream):
         super().__init__(device, device.endpoint.positions)
         self.ring = new_ring(self.channels, ring_seconds * self.rate)
         self.overflows, self._is_full = 0, False
+        self.max_backlog: float = _MAX_QUEUE_BYTES // self._frame_bytes
         self._closing = threading.Event()
         self._collector = threading.Thread(target=self._keep_collecting, name="rtbss-collect", daemon=True)
         self._collector.start()
