@@ -18,7 +18,6 @@ REMAINING = {
     "the first channel dead": (1, 2, 3),
     "a duplicated channel": (0, 2, 3),
 }
-NEED_THE_FIRST_CHANNEL = ("crowd", "music")
 HARSH = ["0.1% of samples clipped", "2% of samples clipped", "the first channel dies midway"]
 
 
@@ -73,8 +72,6 @@ def test_every_preset_stays_finite_and_audible(scene, preset):
             assert np.abs(outputs).max() < 100
             if outputs.std() < 1e-3 * np.median(np.abs(np.diff(finite(signal), axis=0))):
                 silenced.add(name)
-    if preset in NEED_THE_FIRST_CHANNEL and silenced == {"the first channel dead"}:
-        pytest.xfail("it has no other reference microphone")
     assert not silenced
 
 

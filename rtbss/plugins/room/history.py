@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rtbss.dsp.lanes import Lanes, pack
+from rtbss.dsp.lanes import WIDTH, Lanes, pack
 from rtbss.dsp.stft import Analyser
-from rtbss.plugins.room.demixing import Observations, predictor_lengths
-from rtbss.plugins.room.framing import DELAY, LAGS, Framing
+from rtbss.plugins.room.framing import DELAY, LAGS, TREBLE_STEP, Framing
 from rtbss.plugins.room.microphones import Mask, Microphones
+from rtbss.plugins.room.observations import Observations, predictor_lengths
 
 CHUNK_FRAMES = LAGS - 1
 """About 0.3 s: one chunk is all the past that the next one needs."""
@@ -28,6 +28,7 @@ class Chunk:
     number: int
     audio: NDArray[np.float32]
     spectra: Lanes
+    treble: Lanes
     profile: NDArray[np.float32]
     """Power across the speech band."""
     powers: NDArray[np.float32]
@@ -59,24 +60,39 @@ class History:
 
         `needed` is the fewest microphones that can do the job.
         """
-        framing, length = self._framing, CHUNK_FRAMES * self._framing.hop
+        length = CHUNK_FRAMES * self._framing.hop
         audio = np.concatenate([self._leftover, audio])
         whole = len(audio) - len(audio) % length
         self._leftover = audio[whole:].copy()
         for start in range(0, whole, length):
             piece = audio[start : start + length].copy()
-            spectra = self._analyser.push(piece)[..., : framing.bins]
-            cells = np.abs(spectra[..., framing.speech]) ** 2
-            powers = cells.mean(axis=1)
             self._count += 1
-            if powers.max() > 1e-20:
-                counts = bool(self.chunks) and self.chunks[-1].sounding
-                masks = self.microphones.judge(piece, needed, counts=counts)
-                packed = pack(spectra.swapaxes(0, 1))
-                used = masks[1]
-                profile = powers[used, : powers.shape[1] // 4 * 4].mean(axis=0).reshape(-1, 4).sum(axis=1)
-                measures = profile, powers.sum(axis=1), _modulation(cells[used].sum(axis=0))
-                yield Chunk(self._count, piece, packed, *measures, np.zeros(self._sources), *masks)
+            if chunk := self._analyse(piece, needed):
+                yield chunk
+
+    def _analyse(self, audio: NDArray[np.float32], needed: int) -> Chunk | None:
+        framing = self._framing
+        spectra = self._analyser.push(audio)[..., : framing.bins]
+        speech = spectra[..., framing.speech]
+        cells = speech.real**2 + speech.imag**2
+        powers = cells.mean(axis=1)
+        if not powers.max() > 1e-20:
+            return None
+        counts = bool(self.chunks) and self.chunks[-1].sounding
+        working, used = self.microphones.judge(audio, needed, counts=counts)
+        frames, treble = spectra.swapaxes(0, 1), framing.treble * WIDTH
+        return Chunk(
+            number=self._count,
+            audio=audio,
+            spectra=pack(frames[..., :treble]),
+            treble=pack(frames[::TREBLE_STEP, :, treble:]),
+            profile=powers[used, : powers.shape[1] // 4 * 4].mean(axis=0).reshape(-1, 4).sum(axis=1),
+            powers=powers.sum(axis=1),
+            modulation=_modulation(cells[used].sum(axis=0)),
+            levels=np.zeros(self._sources),
+            working=working,
+            used=used,
+        )
 
     def add(self, chunk: Chunk) -> None:
         # What was heard without a microphone cannot teach the filters that use it again.
@@ -131,7 +147,8 @@ class History:
         taps = predictor_lengths(self._framing, int(used.sum()), self.seconds)
         for index in np.flatnonzero(np.diff([chunk.number for chunk in chunks], prepend=-1) != 1):
             validity[index * CHUNK_FRAMES :][: DELAY + taps.max()] = 0  # these frames lack their past
-        return Observations(self._framing, [chunk.spectra for chunk in chunks], validity, taps, used)
+        pieces = [chunk.spectra for chunk in chunks], [chunk.treble for chunk in chunks]
+        return Observations(self._framing, *pieces, validity, taps, used)
 
     def first_microphone(self) -> int:
         """The first that is in use and has lately heard anything."""

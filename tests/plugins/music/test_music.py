@@ -13,7 +13,7 @@ from rtbss.plugin import Setup
 from rtbss.plugins.music import Music
 from rtbss.plugins.music.learner import MusicLearner
 from rtbss.plugins.music.wiener import separate_cells
-from tests.rigs import abrupt_changes, burst
+from tests.rigs import abrupt_changes, burst, guard_events
 
 RATE = 4000
 
@@ -59,6 +59,11 @@ def test_each_output_is_an_instrument_as_the_reference_microphone_hears_it(run, 
     np.testing.assert_allclose(outputs.sum(axis=1), mixture[:, 0], atol=1e-5)
 
 
+def test_a_dead_first_microphone_is_not_the_reference():
+    mixture = duet(5)[0]
+    assert (whole(mixture * [0, 1, 1]).std(axis=0) > 0.3 * mixture.std()).all()
+
+
 def test_a_higher_rate_separates_as_well():
     mixture, images = duet(5, 2)
     outputs = rtbss.separate(soxr.resample(mixture, RATE, 22_050), 22_050, "music")
@@ -97,9 +102,10 @@ def test_a_direction_that_the_model_never_heard_is_not_amplified():
 
 
 @both_ways
-def test_it_never_bursts(run):
+def test_it_never_bursts(run, caplog):
     for name, audio in abrupt_changes(duet(4, 2)[0], RATE).items():
         assert burst(audio, run(audio), RATE) < 2, name
+    assert not guard_events(caplog)
 
 
 def test_too_short_a_recording_is_warned_of():
