@@ -1,5 +1,6 @@
 """Finds the channels that are dead, that copy another, or that clip."""
 
+import sys
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -12,6 +13,10 @@ _CLIPPED_SHARE = 1e-4
 # Resampling or a converter's own filter rounds flat tops off, but samples still pile up at full scale.
 _AT_THE_TOP, _BELOW_THE_TOP, _TOP_WIDTH = 1.0, 0.88, 0.03
 _FEWEST_AT_THE_TOP = 20
+_PERMISSION = (
+    " macOS also gives silence to a program that may not use the microphone. Allow it under Privacy & "
+    "Security in System Settings."
+) * (sys.platform == "darwin")
 
 
 class ChannelState(NamedTuple):
@@ -57,7 +62,7 @@ class ChannelHealth:
         """In words, with `numbers` for the channels."""
         states = self.states()
         if all(state.fault == "dead" for state in states):
-            return ["The input is silent. Check that it is the right one, and not muted."]
+            return ["The input is silent. Check that it is the right one, and not muted." + _PERMISSION]
         dead = [str(number) for number, state in zip(numbers, states, strict=True) if state.fault == "dead"]
         found = [f"Channels {', '.join(dead)} are idle or dead. Leave them out of the channels."] * (
             len(dead) > 2
