@@ -7,7 +7,6 @@ from typing import Annotated
 
 import typer
 
-import rtbss
 from rtbss.cli import arrays, demo, devices, doctor, gui, live, plugins, presets, separate
 from rtbss.cli.terminal import Sayer, complain
 from rtbss.errors import TRACEBACK_VARIABLE, Error, UsageError
@@ -28,7 +27,9 @@ app.command()(doctor.doctor)
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print("rtbss", rtbss.__version__)
+        from importlib.metadata import version
+
+        print("rtbss", version("rtbss"))
         raise typer.Exit
 
 
