@@ -19,7 +19,7 @@ _SAME = 0.8  # the correlation of two microphones of an array, which counts as n
 _MEMORY_SECONDS, _MIN_SECONDS, LEARNING_SECONDS = 4.0, 2.5, 3.0
 _SOUNDING = 0.01  # of the output's own loudest chunk of late
 _PEAK_SECONDS = 60.0
-_FAINT, _FAINTER = 0.1, 0.03  # of the loudest output's amplitude
+_FAINT = 0.1  # of the loudest output's amplitude
 _HARMLESS = 0.5  # another output counts for less when its amplitude is below this share of one's own
 
 
@@ -70,12 +70,10 @@ class CrosstalkMeter:
         )
 
     def leftovers(self) -> NDArray[np.bool_]:
-        """The outputs that shared another's sound while the separator learned, and were faint ever after."""
+        """The outputs that have held only a faint leak of another since the separator learned."""
         sizes = np.sqrt(np.einsum("bii->bi", self._later[0])).sum(axis=0)
-        loudest, known = sizes.max(initial=0), np.full(len(sizes), np.inf)
-        whole, early = (self._separation(sums, known) for sums in (self._whole, self._whole - self._later))
-        # A few seconds can correlate by chance, so they alone condemn only a fainter output.
-        return ((whole < GOOD) & (sizes < _FAINT * loudest)) | ((early < GOOD) & (sizes < _FAINTER * loudest))
+        is_leak = self._separation(self._later, np.full(len(sizes), np.inf)) < FAIR
+        return is_leak & (sizes < _FAINT * sizes.max(initial=0))
 
     def nearest(self) -> NDArray[np.intp]:
         """For each output, the other that shares most with it."""
