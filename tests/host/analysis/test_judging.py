@@ -53,7 +53,7 @@ def test_an_output_that_only_echoed_another_at_first_is_empty(voices):
     at_first = np.arange(len(voices))[:, None] < 2 * RATE
     gains = np.where(at_first, 1, [1, 0.02])
     assert summaries(voices[:, :1] * gains)[0].separation is None
-    assert summaries(np.where(at_first, voices[:, :1], voices) * gains)[1].separation > 0.75
+    assert summaries(np.where(at_first, voices[:, :1], voices) * gains)[0].separation > 0.75
 
 
 def test_the_summary_does_not_depend_on_the_blocks(voices):
