@@ -121,7 +121,7 @@ class SourceMeter:
         self._measured += len(chunk)
 
     def empty(self) -> NDArray[np.bool_]:
-        """By output. A faint one counts as a source if it has a turn, or varies independently of the others."""
+        """By output. A faint one counts as a source if it has a turn, or varies apart from the others."""
         peaks, energies = (
             np.array([(t.peak_power, t.energy) for t in self._tallies[: self.outputs]]).reshape(-1, 2).T
         )
