@@ -44,18 +44,20 @@ def test_a_closed_pipe_ends_the_run_as_a_success(spawn, playing, tmp_path):
 def test_ctrl_break_finishes_the_files_as_ctrl_c_does(playing, tmp_path):
     """The program raises the signal itself, since a test has no console from which to send it."""
     program = f"""if True:
-        import signal, sys, threading
+        import os, signal, threading, time
         from rtbss.cli.main import main
         def wait_for_key():
-            sys.stdin.readline()
+            while not os.path.exists("key"):
+                time.sleep(0.05)
             signal.raise_signal({int(signal.SIGBREAK if IS_WINDOWS else signal.SIGINT)})
         threading.Thread(target=wait_for_key, daemon=True).start()
         main()
     """
     command = [sys.executable, "-c", program, *map(str, playing)]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE) as process:
         assert any(b"Listening" in line for line in process.stderr)
-        messages = process.communicate(b"\n", timeout=60)[1]
+        (tmp_path / "key").touch()
+        messages = process.communicate(timeout=60)[1]
     assert process.returncode == 0, messages
     assert session_of(tmp_path / "take")["complete"]
 
