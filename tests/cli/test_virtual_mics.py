@@ -144,6 +144,7 @@ def test_without_a_server_it_says_what_is_needed_and_records_nothing(cli, monkey
 def test_the_manuals_commands_record_a_separated_voice(virtual_audio, spawn, scene, tmp_path):
     array = virtual_audio()
     process = spawn(*example("outputs.md", "--virtual-mics").split()[1:])
+    assert b"is no microphone" in process.stderr.readline()  # the virtual array is a sink's monitor
     assert b"can now record" in process.stderr.readline()
     array.play(scene.mixture)
     with running(*example("outputs.md", "parec").split(), cwd=tmp_path):
