@@ -28,6 +28,8 @@ _LEAK = 0.03  # the share of another output's recent power that is taken to be i
 # The log odds of a gain are a sum of these times the evidence. No term reads one cell alone, so that chance
 # peaks of the noise do not ring as musical tones.
 _RECENT, _WIDE, _OTHERS, _BIAS = 1.3, 1.45, -0.8, -4.2
+_ABSENT = -3.0  # added to all the odds of a frame that holds only noise
+_NOISE_PEAK, _SURE_PEAK = 3.2, 6.0  # a frame's best band, over the estimate of the noise
 _MARGIN = 0.15  # taken off the gains, so that noise alone rests on the floor
 
 
@@ -59,8 +61,14 @@ class NoiseSuppressor:
         snr = self._recent / noise
         wide = self._smooth(np.minimum(powers / noise, 1e6), _WIDE_HZ)
         odds = _RECENT * np.log1p(snr) + _WIDE * np.log1p(wide) + _OTHERS * np.log1p(_LEAK * others / noise)
+        odds += _ABSENT * (1 - self._presence(snr))
         gains = (1 + _MARGIN) * expit(odds + _BIAS) - _MARGIN
         return np.maximum(gains, np.float32(10 ** (-depth_db / 20)))
+
+    def _presence(self, snr: Powers) -> Powers:
+        """From 0 to 1, (outputs, 1): whether anything in the whole frame stands out as noise would not."""
+        peaks = self._smooth(np.minimum(snr, 1e6), _WIDE_HZ)[:, 1:].max(axis=1, keepdims=True)
+        return (np.log(peaks / _NOISE_PEAK + _TINY) / np.float32(np.log(_SURE_PEAK / _NOISE_PEAK))).clip(0, 1)
 
     def _noise(self, residual: Powers, is_on: NDArray[np.bool_], frames: Powers) -> Powers:
         """The power of the noise in each output, (outputs, bins)."""

@@ -42,7 +42,7 @@ def test_the_microphones_show_noise_that_swells(size, level):
     assert after < min(before - 4, unaided - 2)
 
 
-@pytest.mark.parametrize("depth", [0, 6, 12])
+@pytest.mark.parametrize("depth", [0, 6, 12, 20])
 def test_noise_alone_falls_evenly_by_about_the_depth(depth):
     beam = noise().mean(axis=1, keepdims=True)
     out, gains = suppressed(noise(), beam, depth_db=depth)
