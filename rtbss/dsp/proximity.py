@@ -151,6 +151,19 @@ class CloseMicrophoneTest:
         return proximity.contrast() > least and bool(twins.sum() < proximity.owners.sum())
 
 
+def has_close_microphones(recording: Sliceable, samplerate: int) -> bool:
+    """`CloseMicrophoneTest` for a whole recording. The onsets alone, which cost little, rule most out."""
+    channels = recording[:0].shape[1]
+    onsets, test = OnsetLevels(samplerate, channels), CloseMicrophoneTest(samplerate, channels)
+    for excerpt in spread_excerpts(recording, samplerate):
+        onsets.push(excerpt, follows=False)
+    if onsets.proximity().contrast() <= _CLOSE_CONTRAST_DB:
+        return False
+    for excerpt in spread_excerpts(recording, samplerate):
+        test.push(excerpt)
+    return test.is_passed()
+
+
 def spread_excerpts(recording: Sliceable, samplerate: int) -> Iterator[Signal]:
     """Enough of a whole recording to judge it by, taken evenly."""
     frames = _EXCERPT_SECONDS * samplerate

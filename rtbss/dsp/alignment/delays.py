@@ -18,6 +18,7 @@ _MIDWAY_SECONDS = 0.0015  # a lag under this may be that of a third person, betw
 _MIN_CLOSE_SPREAD_SECONDS = 0.0016  # more than a head's, whose ears also each favour one side
 _SEGMENTS = 64
 _LEADERS = 3
+_SURE_PEAKS, _SEGMENTS_PER_PASS = 6, 8
 
 
 def excess_delay(peaks: Iterable[Peak]) -> float | None:
@@ -67,6 +68,15 @@ class DelayMeter:
         for pair in {(min(k, m), max(k, m)) for k in leaders for m in channels if m != k}:
             self._peaks[pair].extend(segment.peaks(*pair))
 
+    def is_plainly_in_step(self) -> bool:
+        """Whether pairs that mostly hear a sound at once tie all channels together, as in a small array."""
+        groups = np.arange(len(self._usual_levels))
+        for (first, second), peaks in self._peaks.items():
+            at_once = sum(abs(peak.lag) < _MIDWAY_SECONDS for peak in peaks)
+            if at_once >= max(_SURE_PEAKS, 0.75 * len(peaks)):
+                groups[groups == groups[second]] = groups[first]
+        return bool((groups == groups[0]).all())
+
     def delays(self) -> NDArray[np.float64]:
         """Seconds by which each channel trails the earliest of those that it shares sound with."""
         judged = [(excess_delay(peaks), len(peaks), pair) for pair, peaks in self._peaks.items()]
@@ -84,6 +94,11 @@ class DelayMeter:
 def find_delays(recording: Sliceable, samplerate: int) -> NDArray[np.float64]:
     """`DelayMeter.delays` for a whole recording."""
     meter, frames = DelayMeter(samplerate, recording[:0].shape[1]), segment_frames(samplerate)
-    for start in spread(0, len(recording), frames, _SEGMENTS).astype(int):
-        meter.push(recording[start : start + frames])
+    starts = spread(0, len(recording), frames, _SEGMENTS).astype(int)
+    passes = -(-len(starts) // _SEGMENTS_PER_PASS)
+    for first in range(passes):
+        for start in starts[first::passes]:
+            meter.push(recording[start : start + frames])
+        if meter.is_plainly_in_step():
+            break
     return meter.delays()

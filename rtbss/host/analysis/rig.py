@@ -19,7 +19,7 @@ from rtbss.io.blocks import Block
 _COMPARING_CHANNELS = {"bca", "bleed", "conversation", "crowd", "emd", "esprit", "music", "room", "sos"}
 FOR_ARRAYS = {"conversation", "crowd", "music", "room"}
 _SEGMENTS_PER_CHECK = 2
-# After the first minute it takes one segment in several, so that a long run hardly pays for it.
+# After the first minute, or once all is plainly well, it takes one segment in several.
 _FIRST_SEGMENTS, _LATER_STRIDE = 40, 8
 _SAME_DELAY_SECONDS = 0.004
 
@@ -88,7 +88,7 @@ class RigAdvisor:
         self._segment = np.zeros((segment_frames(samplerate), len(picked)), np.float32)
         self._filled = self._segments = self._measured = 0
         self._delays, self._advised = np.zeros(len(picked)), np.zeros(len(picked), bool)
-        self._were_close = False
+        self._were_close = self._is_settled = False
 
     @property
     def is_needed(self) -> bool:
@@ -101,12 +101,14 @@ class RigAdvisor:
     def push(self, audio: Audio) -> None:
         """Take (frames, channels)."""
         while len(audio) and self.is_needed:
-            part, audio = np.split(audio, [len(self._segment) - self._filled])
+            room = len(self._segment) - self._filled
+            part, audio = audio[:room], audio[room:]
             self._segment[self._filled : self._filled + len(part)] = part
             self._filled = (self._filled + len(part)) % len(self._segment)
             if not self._filled:
                 self._segments += 1
-                if self._segments <= _FIRST_SEGMENTS or self._segments % _LATER_STRIDE == 0:
+                is_early = self._segments <= _FIRST_SEGMENTS and not self._is_settled
+                if is_early or self._segments % _LATER_STRIDE == 0:
                     self._measure(finite(self._segment))
 
     def close(self, *, complete: bool = True) -> None:
@@ -128,6 +130,7 @@ class RigAdvisor:
                 elif were_close and self._were_close:
                     self._test = None
                     advise_bleed(self._options, self._events)
+        self._is_settled = self._test is None and (self._meter is None or self._meter.is_plainly_in_step())
 
     def _check_delays(self, delays: NDArray) -> None:
         before, self._delays = self._delays, delays

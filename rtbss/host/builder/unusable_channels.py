@@ -34,14 +34,15 @@ def usable_channels(
     if len(picked) < 3 or not len(recording) or "bleed" in plugins or (plugins and not plugins & _SEPARATORS):
         return list(picked)
     sample, numbers = finite(excerpts(recording, samplerate)), np.array(picked) + 1
-    quiet = _powers(sample) <= _IDLE * _powers(sample).max()
+    powers = _powers(sample)
+    quiet = powers <= _IDLE * powers.max()
     finder = StrayChannels(len(picked), samplerate)
     finder.push(_without_padding(sample, ~quiet, samplerate))
     stray, left_out = finder.find(~quiet), np.zeros_like(quiet)
     if all(one is None for one in (options.channels, options.array, options.model, options.save_model)):
         _suggest_profile(options, samplerate, quiet | stray, events)
         if quiet.sum() >= _MIN_IDLE and len(picked) >= _LARGE:
-            left_out |= _never_sound(recording, samplerate, _powers(sample).max()) & quiet
+            left_out |= _never_sound(recording, samplerate, powers.max()) & quiet
         left_out |= stray
         if (~left_out).sum() < max(check_setup(samplerate, 1, options.source_count).sources or 0, 2):
             left_out[:] = False
@@ -58,7 +59,7 @@ def usable_channels(
 
 
 def _powers(audio: Audio) -> NDArray[np.float64]:
-    return audio.var(axis=0, dtype=np.float64)
+    return np.array(audio.T, np.float64, order="C").var(axis=1)
 
 
 def _without_padding(audio: Audio, sounding: Mask, samplerate: int) -> Audio:

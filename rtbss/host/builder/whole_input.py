@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from rtbss.dsp.alignment.delays import find_delays
-from rtbss.dsp.proximity import CloseMicrophoneTest, spread_excerpts
+from rtbss.dsp.proximity import has_close_microphones
 from rtbss.events import EventQueue
 from rtbss.host.analysis.rig import (
     advise_bleed,
@@ -79,12 +79,9 @@ def prepare_whole(
 def _choose_bleed(
     options: RunOptions, recording: Recording, samplerate: int, events: EventQueue, live: bool
 ) -> RunOptions:
-    channels = recording[:0].shape[1]
-    test = CloseMicrophoneTest(samplerate, channels)
-    for excerpt in spread_excerpts(recording, samplerate):
-        test.push(excerpt)
-    if not test.is_passed():
+    if not has_close_microphones(recording, samplerate):
         return options
+    channels = recording[:0].shape[1]
     fits = channels <= _MAX_BLEED_CHANNELS and options.sources in (None, "auto", channels)
     if fits and not live and _leaves_the_choice(options):
         events.post("info", "Using the preset bleed, as each source has a microphone of its own.")

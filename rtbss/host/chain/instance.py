@@ -98,7 +98,7 @@ class PluginInstance:
     def process(self, block: Audio) -> Audio:
         """(frames, channels) to (frames, outputs), `latency` frames late."""
         try:
-            made = self._run_hops(block) if self.plugin.hop else self._run(block)
+            made = self._run_hops(block) if self.plugin.hop else self._checked(self._run(block))
         except Exception as error:
             raise self.fault(error) from error
         if self.plugin.labels_from_activity:
@@ -109,7 +109,7 @@ class PluginInstance:
         hop, audio = self.plugin.hop, np.concatenate([self._unprocessed, block])
         whole = len(audio) - len(audio) % hop
         hops = [self._run(audio[start : start + hop]) for start in range(0, whole, hop)]
-        ready = np.concatenate([self._undelivered, *hops])
+        ready = self._checked(np.concatenate([self._undelivered, *hops]))
         self._unprocessed, self._undelivered = audio[whole:], ready[len(block) :]
         return ready[: len(block)]
 
@@ -118,13 +118,16 @@ class PluginInstance:
         out = np.array(self.plugin.process(block.copy()), np.float32)
         if out.shape != (len(block), self.plugin.outputs):
             raise ValueError(f"process returned shape {out.shape}, not {(len(block), self.plugin.outputs)}")
-        if not np.isfinite(out).all():
-            raise ValueError("process returned NaN or infinity")
         if (activity := self._judge(out)) is not None:
             out = np.hstack([out, activity])
         if self.learner:
             self.learner.push(block)
         return out
+
+    def _checked(self, made: Audio) -> Audio:
+        if not np.isfinite(made[:, : self.plugin.outputs]).all():
+            raise ValueError("process returned NaN or infinity")
+        return made
 
     def _judge(self, out: Audio) -> Audio | None:
         """The reading "activity" for each frame and output that the plugin has just made."""
