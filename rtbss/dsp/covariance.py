@@ -22,67 +22,68 @@ from rtbss.dsp.lanes import (
     zero,
 )
 
-RUN = 64  # frames summed at a time: they stay in the first-level cache, and float32 sums stay accurate
+_RUN = 48  # frames summed at a time: they stay in the cache, and float32 sums stay accurate
 
 
-@kernel("void(f4[:, :, :, ::1], i8, i8[::1], f4[:, :, ::1], i8, f4[:, :, ::1], f4[:, :, ::1])")
+@kernel("void(f4[:, :, ::1], i8, f4[:, :, ::1])")
+def _add_products(run: Lanes, count: int, out: Lanes) -> None:
+    """Add to a lower triangle the products of the rows of `run`, (size, frames, 16), over `count` frames."""
+    size = len(run)
+    for i in range(0, size, 2):
+        i2 = min(i + 1, size - 1)
+        for j in range(0, i + 1, 2):  # a 2 by 2 tile of sums fills the registers
+            j2 = min(j + 1, size - 1)
+            s11, s12, s21, s22 = zero(), zero(), zero(), zero()
+            for t in range(count):
+                a1, a2 = load(run, (i, t)), load(run, (i2, t))
+                b = conj(load(run, (j, t)))
+                s11, s21 = multiply_add(s11, a1, b), multiply_add(s21, a2, b)
+                b = conj(load(run, (j2, t)))
+                s12, s22 = multiply_add(s12, a1, b), multiply_add(s22, a2, b)
+            s11, s12 = s11 + load(out, (i, j)), s12 + load(out, (i, j2))
+            s21, s22 = s21 + load(out, (i2, j)), s22 + load(out, (i2, j2))
+            store(out, (i, j), s11)
+            store(out, (i, j2), s12)
+            store(out, (i2, j), s21)
+            store(out, (i2, j2), s22)
+
+
+@kernel("void(f4[:, :, :, ::1], i8, i8[::1], f4[:, :, ::1], i8, i8, f4[:, :, ::1])")
 def stacked_covariance(
-    x: Lanes, g: int, lags: np.ndarray, weights: Lanes, first: int, out: Lanes, run: Lanes
+    x: Lanes, g: int, lags: np.ndarray, weights: Lanes, stride: int, first: int, out: Lanes
 ) -> None:
     """The lower triangle of the sum of w v v^H in group `g`, where v stacks the channels at `lags`.
 
-    Frames whose weights are all zero cost nothing.
+    There is a weight, never negative, for every `stride`th frame. Frames before `first` do not count, and
+    those whose weights are all zero cost nothing.
     """
-    frames, channels = x.shape[1], x.shape[2]
+    channels, times = x.shape[2], weights.shape[1]
     size = len(lags) * channels
     for i in range(size):
         for j in range(min(i + 2, size)):
             store(out, (i, j), zero())
-    times, frame = np.empty(RUN, np.int64), first
-    while frame < frames:
-        count = 0
-        while count < RUN and frame < frames:
-            is_weighted = False
-            for lane in range(WIDTH):
-                is_weighted |= weights[g, frame, lane] != 0
-            times[count] = frame
-            count, frame = count + is_weighted, frame + 1
-        for i in range(0, size, 2):
-            i2 = min(i + 1, size - 1)
-            back, back2 = lags[i // channels], lags[i2 // channels]
-            for t in range(count):
-                weight = load_real(weights, (g, times[t]))
-                store(run, (t, 0), load(x, (g, times[t] - back, i % channels)) * weight)
-                store(run, (t, 1), load(x, (g, times[t] - back2, i2 % channels)) * weight)
-            lag = channel = 0
-            for j in range(0, i + 1, 2):  # a 2 by 2 tile of sums fills the registers
-                j2 = min(j + 1, size - 1)
-                back, left = lags[lag], channel
-                if j2 > j:
-                    lag, channel = (lag, channel + 1) if channel + 1 < channels else (lag + 1, 0)
-                back2, right = lags[lag], channel
-                lag, channel = (lag, channel + 1) if channel + 1 < channels else (lag + 1, 0)
-                s11, s12, s21, s22 = zero(), zero(), zero(), zero()
-                for t in range(count):
-                    a1, a2 = load(run, (t, 0)), load(run, (t, 1))
-                    b = conj(load(x, (g, times[t] - back, left)))
-                    s11, s21 = multiply_add(s11, a1, b), multiply_add(s21, a2, b)
-                    b = conj(load(x, (g, times[t] - back2, right)))
-                    s12, s22 = multiply_add(s12, a1, b), multiply_add(s22, a2, b)
-                s11, s12 = s11 + load(out, (i, j)), s12 + load(out, (i, j2))
-                s21, s22 = s21 + load(out, (i2, j)), s22 + load(out, (i2, j2))
-                store(out, (i, j), s11)
-                store(out, (i, j2), s12)
-                store(out, (i2, j), s21)
-                store(out, (i2, j2), s22)
+    run, count = np.empty((size, _RUN + 1, 16), np.float32), 0  # an odd length spreads rows over the cache
+    for t in range(-(-first // stride), times):
+        is_weighted = False
+        for lane in range(WIDTH):
+            is_weighted |= weights[g, t, lane] != 0
+        if is_weighted:
+            scale = root(load_real(weights, (g, t)))
+            for k in range(len(lags)):
+                for m in range(channels):
+                    store(run, (k * channels + m, count), load(x, (g, t * stride - lags[k], m)) * scale)
+            count += 1
+        if count == _RUN or (count and t == times - 1):
+            _add_products(run, count, out)
+            count = 0
 
 
 @kernel("void(f4[:, :, :, ::1], f4[:, :, ::1], f4[:, :, :, ::1])")
 def covariances(x: Lanes, weights: Lanes, out: Lanes) -> None:
     """The sum over frames of w x x^H, into (groups, channels, channels, 16)."""
-    run, present = np.empty((RUN, 2, 16), np.float32), np.zeros(1, np.int64)
+    present = np.zeros(1, np.int64)
     for g in range(len(x)):
-        stacked_covariance(x, g, present, weights, 0, out[g], run)
+        stacked_covariance(x, g, present, weights, 1, 0, out[g])
         for i in range(x.shape[2]):
             for j in range(i):
                 store(out, (g, j, i), conj(load(out, (g, i, j))))

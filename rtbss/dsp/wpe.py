@@ -6,7 +6,7 @@ Spectra are (groups, frames, channels, 16) and weights (groups, frames, 8): see 
 import numpy as np
 
 from rtbss.dsp.compiled import kernel
-from rtbss.dsp.covariance import RUN, regress, stacked_covariance
+from rtbss.dsp.covariance import regress, stacked_covariance
 from rtbss.dsp.lanes import (
     Lanes,
     load,
@@ -25,12 +25,13 @@ def dereverberate(
     """Take from each channel what the past of all predicts, under these weights.
 
     Nakatani et al., "Speech dereverberation based on variance-normalized delayed linear prediction" (2010).
-    `taps` is (groups,) and `loading` (groups, taps). Fills `dry`, shaped like `x`, and `predictors`,
-    (groups, channels, taps, channels, 16). Frames of no weight are filtered too, but cost far less.
+    `taps` is (groups,) and `loading` (groups, taps). Fills `dry`, and `predictors`, (groups, channels, taps,
+    channels, 16). `dry` and `weights` have all the frames of `x`, or every second or third.
     """
-    frames, channels = x.shape[1], x.shape[2]
+    frames, channels = dry.shape[1], x.shape[2]
+    stride = x.shape[1] // frames
     most = (predictors.shape[2] + 1) * channels
-    a, run = np.empty((most, most, 16), np.float32), np.empty((RUN, 2, 16), np.float32)
+    a = np.empty((most, most, 16), np.float32)
     lags = np.empty(predictors.shape[2] + 1, np.int64)
     for g in range(len(x)):
         past = taps[g] * channels
@@ -39,15 +40,16 @@ def dereverberate(
         lags[taps[g]] = 0
         first = delay + taps[g] - 1
         if past:
-            stacked_covariance(x, g, lags[: taps[g] + 1], weights, first, a, run)
+            stacked_covariance(x, g, lags[: taps[g] + 1], weights, stride, first, a)
             for i in range(past):
                 store(a, (i, i), load(a, (i, i)) * splat(1 + loading[g, i // channels]))
             regress(a, past, past + channels)
         for m in range(channels):
             for i in range(past):
                 store(predictors, (g, m, i // channels, i % channels), load(a, (past + m, i)))
-        for t in range(0, frames, 2):
-            t2 = min(t + 1, frames - 1)
+        for done in range(0, frames, 2):
+            done2 = min(done + 1, frames - 1)
+            t, t2 = done * stride, done2 * stride
             for m in range(0, channels, 2):
                 m2 = min(m + 1, channels - 1)
                 s11, s12 = load(x, (g, t, m)), load(x, (g, t, m2))
@@ -59,7 +61,7 @@ def dereverberate(
                         s11, s12 = multiply_add(s11, a1, b), multiply_add(s12, a2, b)
                         b = load(x, (g, t2 - delay - tap, n))
                         s21, s22 = multiply_add(s21, a1, b), multiply_add(s22, a2, b)
-                store(dry, (g, t, m), s11)
-                store(dry, (g, t, m2), s12)
-                store(dry, (g, t2, m), s21)
-                store(dry, (g, t2, m2), s22)
+                store(dry, (g, done, m), s11)
+                store(dry, (g, done, m2), s12)
+                store(dry, (g, done2, m), s21)
+                store(dry, (g, done2, m2), s22)

@@ -13,7 +13,7 @@ from itertools import combinations
 import numpy as np
 
 from rtbss.dsp.compiled import kernel
-from rtbss.dsp.covariance import RUN, regress, stacked_covariance
+from rtbss.dsp.covariance import regress, stacked_covariance
 from rtbss.dsp.lanes import WIDTH, Lanes, load, multiply_add, splat, store, zero
 from rtbss.plugins.conversation.grid import BLOCK, Floats, Grid
 
@@ -55,11 +55,10 @@ def _accumulate(x: Lanes, weights: Lanes, taps: np.ndarray, kept: float, sums: L
     """`sums` holds lower triangles row after row, as (groups, entries, 16)."""
     channels, most = x.shape[2], taps.max()
     new = np.empty(((most + 1) * channels, (most + 1) * channels, 16), np.float32)
-    run = np.empty((RUN, 2, 16), np.float32)
     for g in range(len(x)):
         lags = np.arange(DELAY, DELAY + taps[g] + 1)
         lags[-1] = 0
-        stacked_covariance(x, g, lags, weights, DELAY + most - 1, new, run)
+        stacked_covariance(x, g, lags, weights, 1, DELAY + most - 1, new)
         entry = 0
         for i in range(len(lags) * channels):
             for j in range(i + 1):

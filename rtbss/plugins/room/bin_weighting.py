@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter1d
 from rtbss.plugins.room.permutation import Powers
 
 _QUIET_SHARE = 0.25
-_CAUTION = 8.0  # how much more there is of noise and other sources while a source sounds than while it rests
+_CAUTION = 4.0  # how much more there is of noise and other sources while a source sounds than while it rests
 _MIN_GAIN = 0.2
 
 

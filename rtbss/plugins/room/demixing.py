@@ -25,7 +25,7 @@ from rtbss.plugins.room.projection import condition, estimate_mixing, restore_sc
 Mapper = Callable[[Callable[[slice], None], list[slice]], Iterable[None]]
 """`map`, or that of a pool of threads."""
 
-_THINNED_SECONDS = 10.0
+_PLENTY_SECONDS, _ROUGH_SECONDS = 10.0, 5.0
 _COLD_ROUNDS, _COLD_STEPS = 2, 4
 _PROJECTIONS = 3  # per round, and one fewer once there is much sound
 _QUIETEST_FRAME = 3e-3  # of a source's mean power: no frame may take all the weight
@@ -50,9 +50,12 @@ class PackedFilters:
         self._lags = (np.arange(1, LAGS + 1)[:, None] * used).max(axis=0)
         self._taps = [pack(own) for own in filters]
 
-    def powers(self, x: Lanes) -> Lanes:
-        """Of the outputs, (sources, groups, frames, 8), for spectra `x` that start at the filters' bins."""
-        powers = np.empty((len(self._taps), *x.shape[:2], WIDTH), np.float32)
+    def powers(self, x: Lanes, frames: int = 0) -> Lanes:
+        """Of the outputs, (sources, groups, frames, 8), for spectra `x` that start at the filters' bins.
+
+        Fewer `frames` than `x` has are spread evenly over it.
+        """
+        powers = np.empty((len(self._taps), len(x), frames or x.shape[1], WIDTH), np.float32)
         for taps, out in zip(self._taps, powers, strict=True):
             kernels.output_powers(x, taps, self._lags, out)
         return powers
@@ -66,7 +69,9 @@ def from_filters(observed: Observations, filters: Filters, each: Mapper = map) -
 
     def apply(groups: slice) -> None:
         band = unmasked.band(groups)
-        band.put(PackedFilters(filters[:, :, used, band.bins]).powers(band.spectra), powers)
+        band.put(
+            PackedFilters(filters[:, :, used, band.bins]).powers(band.spectra, len(band.validity)), powers
+        )
 
     list(each(apply, observed.framing.bands))
     return Solution(filters, powers, np.zeros_like(filters[:, 0]))
@@ -78,10 +83,12 @@ def initialise(observed: Observations, sources: int) -> Solution:
     Only its powers and the filters for the present frame are meant for `iterate`.
     """
     framing, used, bands, plains = observed.framing, observed.used, [], []
+    if observed.seconds > _ROUGH_SECONDS:
+        observed = replace(observed, taps=(observed.taps + 1) // 2)
     filters = np.zeros((sources, LAGS, len(used), framing.bins), np.complex64)
     powers = np.empty((sources, framing.groups, len(observed.validity), WIDTH), np.float32)
     for band in map(observed.band, framing.bands):
-        squares = np.einsum("gtml,gtml->gtl", band.spectra, band.spectra)
+        squares = np.einsum("gtml,gtml->gtl", band.thinned, band.thinned)
         heard = squares[..., :WIDTH] + squares[..., WIDTH:]
         weights = band.validity[:, None] / (heard + 1e-3 * heard.mean(axis=1, keepdims=True) + 1e-24)
         dry = _dereverberate(observed, band, weights)[0]
@@ -136,7 +143,7 @@ def iterate(observed: Observations, solution: Solution, each: Mapper = map) -> S
         even = _every_bin(band.validity, band.spectra)
         plains = [_covariances(dry, even) for dry in (dries if observed.taps[groups].any() else dries[:1])]
         plain = np.mean(plains, axis=0)
-        for _ in range(_PROJECTIONS - (observed.seconds > _THINNED_SECONDS)):
+        for _ in range(_PROJECTIONS - (observed.seconds > _PLENTY_SECONDS)):
             for k, dry in enumerate(dries):
                 weights = _weights(band, _beamform(dry, rows[k]), envelopes[k])
                 _project(rows, k, _covariances(dry, weights), plain)
@@ -195,10 +202,8 @@ def _dereverberate(observed: Observations, band: Band, weights: Lanes) -> tuple[
     loading = (2e-6 + shrinkage * 1.5 ** np.arange(MAX_TAPS)).astype(np.float32)
     predictors = np.zeros((len(x), channels, taps.max(), channels, 2 * WIDTH), np.float32)
     if not taps.any():
-        return x, predictors
-    if observed.seconds > _THINNED_SECONDS:  # frames overlap so much that every other one says nearly all
-        weights[:, 1::2] = 0
-    dry = np.empty_like(x)
+        return np.ascontiguousarray(band.thinned), predictors
+    dry = np.empty(band.thinned.shape, np.float32)
     dereverberate(x, weights, taps, DELAY, loading, predictors, dry)
     return dry, predictors
 

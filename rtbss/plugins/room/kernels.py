@@ -24,11 +24,15 @@ _NOISE_SHARE = 0.7
 
 @kernel("void(f4[:, :, :, ::1], f4[:, :, :, ::1], i8[::1], f4[:, :, ::1])")
 def output_powers(x: Lanes, filters: Lanes, lags: np.ndarray, out: Lanes) -> None:
-    """The power of one output. `filters` is (groups, lags, channels, 16)."""
-    last, channels = x.shape[1] - 1, x.shape[2]
+    """The power of one output. `filters` is (groups, lags, channels, 16).
+
+    If `out` has a half or a third of the frames, it gets every second or third.
+    """
+    last, channels, stride = out.shape[1] - 1, x.shape[2], x.shape[1] // out.shape[1]
     for g in range(len(x)):
-        for t in range(0, last + 1, 4):  # four sums at once hide the latency of each
-            t2, t3, t4 = min(t + 1, last), min(t + 2, last), min(t + 3, last)
+        for i in range(0, last + 1, 4):  # four sums at once hide the latency of each
+            i2, i3, i4 = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+            t, t2, t3, t4 = i * stride, i2 * stride, i3 * stride, i4 * stride
             s1, s2, s3, s4 = zero(), zero(), zero(), zero()
             for lag in range(min(lags[g], t + 1)):
                 for m in range(channels):
@@ -37,10 +41,10 @@ def output_powers(x: Lanes, filters: Lanes, lags: np.ndarray, out: Lanes) -> Non
                     s2 = multiply_add(s2, tap, load(x, (g, t2 - lag, m)))
                     s3 = multiply_add(s3, tap, load(x, (g, t3 - lag, m)))
                     s4 = multiply_add(s4, tap, load(x, (g, t4 - lag, m)))
-            store(out, (g, t), power(s1))
-            store(out, (g, t2), power(s2))
-            store(out, (g, t3), power(s3))
-            store(out, (g, t4), power(s4))
+            store(out, (g, i), power(s1))
+            store(out, (g, i2), power(s2))
+            store(out, (g, i3), power(s3))
+            store(out, (g, i4), power(s4))
 
 
 @kernel("void(f4[:, :, ::1], f4[::1], f4[:, ::1])")

@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import uniform_filter1d
 from scipy.optimize import linear_sum_assignment
 
 from rtbss.dsp.compiled import kernel
@@ -48,7 +47,7 @@ def bin_orders(powers: Powers, frequencies: NDArray[np.float64]) -> NDArray[np.i
     orders = np.tile(np.arange(sources), (bins, 1))
     if sources == 1:
         return orders
-    shares = powers / (powers.mean(axis=2, keepdims=True) + np.float32(1e-24))
+    shares = np.ascontiguousarray(powers) / (powers.mean(axis=2, keepdims=True) + np.float32(1e-24))
     shares /= shares.sum(axis=0) + np.float32(0.01)
     shares -= shares.mean(axis=0)
     shares -= shares.mean(axis=2, keepdims=True)
@@ -70,13 +69,31 @@ def bin_orders(powers: Powers, frequencies: NDArray[np.float64]) -> NDArray[np.i
         follow(seed, followers)
     while high < bins:
         follow(slice(high // 2, high), slice(high, high := high * 5 // 4))
-    region = _unit(uniform_filter1d(shares, _REGION, axis=1, mode="constant"))
+    region = _unit(_sums_around(shares, _REGION // 2))
     for _ in range(2):
-        neighbours = _unit(
-            _NEIGHBOURS * uniform_filter1d(shares, _NEIGHBOURS, axis=1, mode="constant") - shares
-        )
+        neighbours = _unit(_sums_around(shares, _NEIGHBOURS // 2) - shares)
         sort(0, (neighbours + 0.5 * region).swapaxes(0, 1) @ shares.transpose(1, 2, 0))
     return orders
+
+
+@kernel("f4[:, :, ::1](f4[:, :, ::1], i8)")
+def _sums_around(series: Powers, reach: int) -> Powers:
+    """Over each bin and those within `reach` of it."""
+    sources, bins, times = series.shape
+    sums = np.empty_like(series)
+    for k in range(sources):
+        total = np.zeros(times, np.float32)
+        for index in range(-reach, bins):
+            if index + reach < bins:
+                for time in range(times):
+                    total[time] += series[k, index + reach, time]
+            if index >= 0:
+                for time in range(times):
+                    sums[k, index, time] = total[time]
+            if index >= reach:
+                for time in range(times):
+                    total[time] -= series[k, index - reach, time]
+    return sums
 
 
 def _unit(series: NDArray[np.float32]) -> NDArray[np.float32]:

@@ -125,8 +125,10 @@ class Tracker:
             before = pool_frames(solution.powers, observed.validity)[:, speech].copy()
         if before is None or len(before) != sources or self._outdated or observed.seconds < _YOUNG_SECONDS:
             solution, rounds, extra = demixing.initialise(observed, sources), max(rounds, 2), 2
-        for _ in range(rounds):
-            solution = demixing.align_permutations(observed, demixing.iterate(observed, solution, self.each))
+        for done in range(1, rounds + 1):
+            solution = demixing.iterate(observed, solution, self.each)
+            if extra or done == rounds:  # filters that were in order need it only once
+                demixing.align_permutations(observed, solution)
         pooled = pool_frames(solution.powers, observed.validity)
         powers = pooled[:, speech]
         scores = novelty(powers)
