@@ -42,7 +42,10 @@ from .widgets.theme import apply_theme, named_theme
 _FRAME_MS = 32
 _FIGURE_SECONDS = 0.25  # numbers that change faster cannot be read
 _SIDE_LETTERS = 45
-_REVIEW_HINT = "Space plays. Click to go somewhere, drag to loop, and press M to compare with the raw sound."
+_REVIEW_HINT = (
+    "Space plays. Click a waveform to go there, and drag to loop. M compares with the raw sound. "
+    "Click a name to change it."
+)
 
 
 class Window(QMainWindow):

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Container
 
-from rtbss.frontend import grade
+from rtbss.frontend import SITUATIONS, grade
 from rtbss.plugin import Reading
 
 _TITLES = {
@@ -26,6 +26,23 @@ _TITLES = {
     "highpass": "Rumble filter",
     "limiter": "Peak limiter",
 }
+_SITUATIONS = {
+    "conversation": "Any number of people around one microphone array, mostly taking turns.",
+    "bleed": "Each person or instrument has a microphone, which also picks up the others.",
+    "room": "Two or three people talk over each other, and you listen as they speak.",
+    "music": "Instruments play together in front of one microphone array.",
+    "sos": "Sources were panned on a mixing desk, with at least as many channels as sources.",
+    "esprit": "Sources were panned on a mixing desk, with more sources than channels.",
+    "tri-isnmf": "There is only one channel. The sources have to differ in pitch.",
+}
+_PARAMETERS = {"dereverb": "Less reverb", "postfilter": "Clean up", "postfilter_depth": "Clean up by"}
+_GAP_CAUSES = {
+    "device lost": "the microphone was unplugged, or sent nothing",
+    "device overflow": "the sound system dropped some sound",
+    "overrun": "the computer could not keep up",
+    "writing too slow": "the disk could not keep up",
+    "processing too slow": "the separation could not keep up; the raw sound is whole",
+}
 _READINGS = {
     "convergence": "Settled",
     "sources": "Sources found",
@@ -43,6 +60,8 @@ _FIELDS = {"array": "Array", "late": "Late channels", "rate": "Rate", "tracks": 
 _FOR_THE_WINDOW: dict[str, str | Callable[[re.Match[str]], str]] = {
     r" (?:and see|from) `rtbss devices`| See `rtbss devices`\.": "",
     r" Leave --save-model out\.": "",
+    r"(\d+) (source|channel)\(s\)": lambda found: f"{found[1]} {found[2]}{'s' * (found[1] != '1')}",
+    r"auto source\(s\)": "any number of sources",
     r"--rate is for devices(.*) Leave it out": r"A rate is for devices\1 Set Rate back in Setup",
     r"--virtual-mics needs": "A virtual microphone needs",
     r", with `rtbss devices`": "",
@@ -73,6 +92,22 @@ def titled_name(name: str) -> str:
     """With the name that the manual and the commands use."""
     title = title_of(name)
     return title if title.casefold() == name.casefold() else f"{title} ({name})"
+
+
+def situation_in_words(name: str) -> str:
+    return _SITUATIONS.get(name) or f"{SITUATIONS[name]}."
+
+
+def parameter_label(name: str) -> str:
+    return _PARAMETERS.get(name) or name.replace("_", " ").capitalize()
+
+
+def gap_in_words(seconds: float, cause: str) -> str:
+    return f"{seconds:.2f} s are missing from the tracks ({_GAP_CAUSES.get(cause, cause)})."
+
+
+def gain_in_words(decibels: int) -> str:
+    return f"{decibels:+d} dB" if decibels else "0 dB"
 
 
 def reading_label(reading: Reading) -> str:

@@ -10,9 +10,10 @@ from rtbss.frontend import DEMO, SITUATIONS, InputSpec, load_preset
 
 from ..model.recents import recent_recordings
 from ..model.state import State
-from ..model.wording import title_of
+from ..model.wording import situation_in_words, title_of
 from ..widgets.basic import (
     Card,
+    Line,
     button,
     column,
     combo,
@@ -32,7 +33,6 @@ if TYPE_CHECKING:
 _COLUMNS = 4
 _WIDEST_LETTERS = 165
 _OTHER = ""
-_LIMITS = {"tri-isnmf": " The sources have to differ in pitch."}
 
 
 class Tile(QPushButton):
@@ -42,10 +42,9 @@ class Tile(QPushButton):
         super().__init__()
         self.setProperty("role", "tile")
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        self._title, self._about = label(role="heading"), label(role="faint", wrap=wrap)
+        self._title, self._about = Line(role="heading"), label(role="faint", wrap=wrap)
         self._about.setAlignment(Qt.AlignmentFlag.AlignTop)
-        for text in (self._title, self._about):
-            text.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self._about.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.setLayout(inside := column(self._title, self._about, grow=self._about, spacing=4))
         inside.setContentsMargins(12, 9, 12, 6)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
@@ -64,10 +63,7 @@ class Home(QWidget):
         super().__init__()
         self._window, self._is_picked = window, False
         self._input: InputSpec | None = None
-        self.tiles = {
-            name: Tile(title_of(name), f"{about}.{_LIMITS.get(name, '')}")
-            for name, about in SITUATIONS.items()
-        }
+        self.tiles = {name: Tile(title_of(name), situation_in_words(name)) for name in SITUATIONS}
         self.tiles[_OTHER] = Tile("Let rtbss decide", "It picks a method by the number of channels.")
         group, grid = QButtonGroup(self), QGridLayout()
         grid.setSpacing(8)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from PyQt6.QtWidgets import QGridLayout, QSizePolicy, QWidget
+from PyQt6.QtWidgets import QGridLayout, QWidget
 
 from rtbss.frontend import Preset, Step
 from rtbss.plugin import Parameter, Value
@@ -11,9 +11,9 @@ from rtbss.plugin import Parameter, Value
 from ..model import edits
 from ..model.controller import Controller
 from ..model.state import PluginInfo
-from ..model.wording import title_of
+from ..model.wording import parameter_label, title_of
 from ..widgets.basic import Card, button, column, label, plain_tip, row
-from ..widgets.controls import caption, make_control
+from ..widgets.controls import make_control
 
 CHANGING = "Changing the chain"
 _BUTTONS_IN_A_ROW = 3
@@ -39,9 +39,9 @@ class PluginCard(Card):
                 ("✕", f"Remove {step.id}", partial(edits.removed, step_id=step.id)),
             )
         )
-        title = label(title_of(step.id), "heading")
+        title = label(title_of(step.id), "heading", wrap=True)
         title.setToolTip(plain_tip(f"{step.id}: {info.summary}"))
-        title.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        title.setMinimumWidth(1)
         self.failure = label(role="warning", wrap=True)
         self.failure.hide()
         self._controls = {
@@ -76,8 +76,8 @@ class PluginCard(Card):
                 keys.addWidget(control.widget, *divmod(len(buttons), _BUTTONS_IN_A_ROW))
                 buttons.append(control.widget)
             else:
-                name = label(caption(parameter), "faint", wrap=True)
-                name.setToolTip(plain_tip(parameter.help))
+                name = label(parameter_label(parameter.name), "faint", wrap=True)
+                name.setToolTip(plain_tip(f"{parameter.name}: {parameter.help}"))
                 fields.addWidget(name, line, 0)
                 fields.addWidget(control.widget, line, 1)
         for grid in (fields, keys):

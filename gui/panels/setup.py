@@ -58,10 +58,15 @@ class ExpertFields:
     def __init__(self, form: Form, options: RunOptions, outputs: int) -> None:
         tracks = options.tracks if isinstance(options.tracks, str) else written(options.tracks)
         tip = "The audio tracks of a video to take as the channels: all, or as in 1,3."
-        self._tracks = form.text("Audio tracks", tip, tracks, "The first")
+        self._tracks = form.text(
+            "Audio tracks", tip, tracks, "Of a video: only the first, unless you write all or 1,3"
+        )
         late = ",".join(f"{channel}={ms:g}" for channel, ms in (options.late or {}).items())
         tip = "As in 2=40, for a channel 2 that arrives 40 ms late. Write none to correct nothing."
-        self._late = form.text("Late channels", tip, "none" if options.late == {} else late, "Measure it")
+        late = "none" if options.late == {} else late
+        self._late = form.text(
+            "Late channels", tip, late, "Measured, unless you write 2=40 for 40 ms on channel 2"
+        )
         tip = "Start from what was learned earlier, with the same preset, microphones and seats."
         self._model = form.path("Saved model", tip, options.model, "None: learn afresh", MODEL_FILTER)
         tip = "A recording of this source alone, which ties it to this track. For the preset One microphone."
@@ -93,9 +98,7 @@ def written(numbers: tuple[int, ...] | None) -> str:
 
 class SetupDialog(Form):
     def __init__(self, parent: QWidget, state: State, apply: Callable[[RunOptions], None]) -> None:
-        about = (
-            "A change starts the sound and the learning afresh, unless it is only of the recording format."
-        )
+        about = "Changing anything but the recording format restarts the sound and the learning."
         super().__init__(parent, "Setup", about, "Apply", lambda: apply(self._options()))
         self._before = options = state.options
         self._array = ArrayChoice(self, options.array, "Recognise it by the device's name")
@@ -119,6 +122,7 @@ class SetupDialog(Form):
         items = [("None", None, ""), *((name, name, "") for name in names if name is not None)]
         tip = "Plays each source on a channel of its own, for a mixing desk or a virtual cable."
         self._output = self.choice("Output device", tip, items, options.output_device)
+        self.remark().setText("For a mixing desk or a virtual cable: each source on a channel of its own.")
         self._expert = ExpertFields(self, options, state.outputs)
 
     def _options(self) -> RunOptions:

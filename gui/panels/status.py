@@ -1,11 +1,11 @@
 """The status bar."""
 
-from PyQt6.QtWidgets import QLabel, QSizePolicy, QStatusBar
+from PyQt6.QtWidgets import QLabel, QStatusBar
 
 from rtbss.frontend import Snapshot
 
 from ..model.state import State
-from ..widgets.basic import label, plain_tip
+from ..widgets.basic import Line, label, plain_tip
 
 
 class StatusBar(QStatusBar):
@@ -13,8 +13,7 @@ class StatusBar(QStatusBar):
         super().__init__()
         self.setSizeGripEnabled(False)
         self.setContentsMargins(8, 0, 0, 0)
-        self.doing = label(role="faint")
-        self.doing.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.doing = Line(role="faint")
         self.addWidget(self.doing, 1)
         self.delay = self._figure("From a sound to its separated source, or to your ears while you listen.")
         self.load = self._figure("Processor time of the whole program, as a share of one core.")

@@ -4,14 +4,15 @@ import math
 from collections.abc import Callable
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QLabel, QLayout, QLineEdit, QSizePolicy, QSlider, QWidget
+from PyQt6.QtWidgets import QLabel, QLayout, QLineEdit, QSlider, QWidget
 
-from ..widgets.basic import Card, button, column, described, holding, label, plain_tip, row
+from ..model.wording import gain_in_words
+from ..widgets.basic import Card, Line, button, column, described, holding, label, plain_tip, row
 from ..widgets.meters import FLOOR_DB, Light, Meter
 from ..widgets.scope import Scope
 from ..widgets.theme import Theme
 
-_STRIP_LETTERS = 42
+_STRIP_LETTERS = 44
 _LONGEST_NAME = 60
 _PAUSE_SECONDS = 0.4
 
@@ -21,8 +22,7 @@ class Track(Card):
         super().__init__()
         self.scope = Scope(f"{title} spectrogram", samplerate)
         self.meter = Meter(f"{title} level")
-        self.note = label(role="faint")
-        self.note.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.note = Line(role="faint")
         self._peak = self._figure("The highest recent peak.")
 
     def show_note(self, text: str) -> None:
@@ -55,7 +55,7 @@ class Track(Card):
 class MixtureTrack(Track):
     def __init__(self, samplerate: int) -> None:
         super().__init__("Mixture", samplerate)
-        self._lay_out(label("Mixture", "heading"), row(self.meter, self._peak, grow=self.meter))
+        self._lay_out(label("Raw sound", "heading"), row(self.meter, self._peak, grow=self.meter))
 
     def set_theme(self, theme: Theme) -> None:
         self.scope.set_colours(theme, theme.mixture)
@@ -92,8 +92,8 @@ class SourceTrack(Track):
         self.gain.setRange(-24, 24)
         self.gain.setPageStep(3)
         figure = self._figure("Gain")
-        figure.setText("+0 dB")
-        self.gain.valueChanged.connect(lambda gain: figure.setText(f"{gain:+d} dB"))
+        figure.setText(gain_in_words(0))
+        self.gain.valueChanged.connect(lambda gain: figure.setText(gain_in_words(gain)))
         self.gain.valueChanged.connect(lambda _: on_mix())
         levels = row(self.meter, self._peak, self.gain, figure, grow=self.meter, spacing=5)
         self.gain.setFixedWidth(9 * self.fontMetrics().averageCharWidth())

@@ -8,7 +8,7 @@ import numpy as np
 from PyQt6.QtWidgets import QWidget
 
 from rtbss.frontend import Snapshot
-from rtbss.plugin import Reading
+from rtbss.plugin import Audio, Reading
 
 from ..model.controller import Controller
 from ..model.settings import Settings
@@ -147,15 +147,19 @@ class Tracks(QWidget):
             self._fed = start + block.frames
             if block.input is not None:
                 mixture.scope.tape.write(start, block.input[:, 0])
-                peak = float(np.abs(block.input[:, 0]).max(initial=0))
-                while self._peaks and self._peaks[-1][1] <= peak:  # it can never be the loudest again
-                    self._peaks.pop()
-                self._peaks.append((start, peak if math.isfinite(peak) else 0.0))
+                self._note_peak(start, block.input[:, 0])
             if block.outputs is not None:
+                self._note_peak(start, block.outputs)  # a close microphone's is far above the first channel's
                 for track, output in zip(self.sources, block.outputs.T, strict=False):
                     track.scope.tape.write(start, output)
         while self._peaks and self._peaks[0][0] < self._fed - span:
             self._peaks.popleft()
+
+    def _note_peak(self, start: int, audio: Audio) -> None:
+        if math.isfinite(peak := float(np.abs(audio).max(initial=0))):
+            while self._peaks and self._peaks[-1][1] <= peak:  # it can never be the loudest again
+                self._peaks.pop()
+            self._peaks.append((start, peak))
 
     def _per_output(self, snapshot: Snapshot) -> dict[str, Reading]:
         """By name. Of two plugins that report the same, the later one speaks for the outputs."""

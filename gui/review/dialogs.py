@@ -14,37 +14,31 @@ from ..model.review.export import Export
 from ..model.review.take import Take
 from ..model.review.tasks import titled
 from ..model.state import State
-from ..model.wording import title_of, titled_name
+from ..model.wording import situation_in_words, titled_name
 from ..panels.setup import ArrayChoice, ExpertFields, written
 from ..widgets.basic import column, described, label
 from ..widgets.forms import ENCODINGS, Form, path_in
 
-_OFFERED_SOURCES = 8
+_OFFERED_SOURCES = _LISTED_FILES = 8
+_UNDECIDED = "It picks a method by the channels and the sound."
 
 
 class SeparateDialog(Form):
-    def __init__(self, parent: QWidget, job: Job, state: State, start: Callable[[Job], None]) -> None:
+    def __init__(
+        self, parent: QWidget, job: Job, state: State, start: Callable[[Job], None], *, is_again: bool = False
+    ) -> None:
         """`job` has what the fields start with."""
-        whose = " Each file is taken as one microphone of the same recording." * (len(job.paths) > 1)
-        about = f"What was recorded in {titled(job.paths)}?{whose}"
-        super().__init__(
-            parent, "Separate at the best quality", about, "Separate", lambda: start(self._job())
-        )
+        title = "Separate again" if is_again else "Separate at the best quality"
+        super().__init__(parent, title, _about(job.paths, is_again), "Separate", lambda: start(self._job()))
         self._given, options = job, job.options
         self._presets: list[str | Preset | None] = [None]
-        items: list[tuple[str, object, str]] = [
-            ("Let rtbss decide", 0, "It picks by the channels and the sound.")
-        ]
+        items: list[tuple[str, object, str]] = [("Let rtbss decide", 0, _UNDECIDED)]
         for name, description in state.presets.items():
             if (
                 name == Path(name).stem
             ):  # the user's own come through the live view, which asks about their code
-                text = (
-                    f"{title_of(name)}: {SITUATIONS[name].lower()}"
-                    if name in SITUATIONS
-                    else titled_name(name)
-                )
-                items.append((text, len(self._presets), description))
+                about = situation_in_words(name) if name in SITUATIONS else description
+                items.append((titled_name(name), len(self._presets), about))
                 self._presets.append(name)
         wanted = load_preset(options.preset) if isinstance(options.preset, os.PathLike) else options.preset
         for preset in (wanted, state.options.preset):
@@ -54,9 +48,12 @@ class SeparateDialog(Form):
                     items.append((name, len(self._presets), ""))
                     self._presets.append(preset)
         self._preset = self.choice("Situation", "It picks the method.", items, self._presets.index(wanted))
+        abouts, remark = [about for *_, about in items], self.remark()
+        remark.setText(abouts[self._preset.currentIndex()])
+        self._preset.currentIndexChanged.connect(lambda index: remark.setText(abouts[index]))
         counts = sorted({*range(1, _OFFERED_SOURCES + 1), options.sources or 1} - {"auto"})
         items = [
-            ("As the situation has it", None, "Counted if it can, or else 2."),
+            ("Automatic: counted if the situation allows it, or else 2", None, ""),
             ("Count them", "auto", ""),
         ]
         items += [(str(count), count, "") for count in counts]
@@ -106,7 +103,7 @@ class ExportDialog(Form):
         encoding: str,
         start: Callable[[Export], None],
     ) -> None:
-        about = "Hand this recording over, with the names and merges that you gave it."
+        about = "The files get the names and merges that you see. The recording itself stays as it is."
         super().__init__(parent, "Export", about, "Export", lambda: start(self._export()))
         self._gains = gains
         self._parts = [
@@ -114,7 +111,10 @@ class ExportDialog(Form):
             for name, text in (
                 ("Export the tracks", "A file for each track, under its name"),
                 ("Export a mix", "A mono mix, with Gain, Mute and Solo as they are now"),
-                ("Export the labels", "Who spoke when, for Audacity and as RTTM"),
+                (
+                    "Export the labels",
+                    "Who spoke when, as labels for Audacity and as RTTM for transcription tools",
+                ),
             )
         ]
         for part in self._parts:
@@ -134,6 +134,15 @@ class ExportDialog(Form):
             )
         folder = _new_folder(path_in(self._folder))
         return Export(folder, self._gains, self._encoding.currentData(), tracks, mix, labels)
+
+
+def _about(paths: tuple[Path, ...], is_again: bool) -> str:
+    if is_again:
+        return "This starts from the raw sound. The result that you see now is kept."
+    if not paths[1:]:
+        return f"What was recorded in {titled(paths)}?"
+    names = ", ".join(path.name for path in paths[:_LISTED_FILES]) + ", …" * (len(paths) > _LISTED_FILES)
+    return f"These {len(paths)} files are taken as the microphones of one recording, in this order: {names}"
 
 
 def _new_folder(folder: Path | None) -> Path:

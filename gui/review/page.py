@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from PyQt6.QtCore import QSignalBlocker, Qt
-from PyQt6.QtWidgets import QListWidget, QScrollBar, QSizePolicy, QWidget
+from PyQt6.QtWidgets import QListWidget, QScrollBar, QWidget
 
 from rtbss.errors import Error
 
@@ -15,9 +15,9 @@ from ..model.settings import Settings
 from ..model.state import Message, State
 from ..model.wording import clock, for_window, titled_name
 from ..panels.monitor_bar import fill_outputs
-from ..widgets.basic import Card, column, described, discard, label, plain_caption, plain_tip, row, scrolling
+from ..widgets.basic import Card, Line, column, described, discard, label, plain_caption, plain_tip, row
 from ..widgets.theme import DARK, Theme
-from .rows import MARGIN, PersonRow, RawRow, Row, strip_width
+from .rows import Lanes, PersonRow, RawRow, Row
 from .span import Span
 from .timeline import Ruler
 from .transport import Transport
@@ -42,8 +42,7 @@ class ReviewPage(QWidget):
         self.transport = Transport(span, self._toggle, self._choose_output)
         self.transport.loop.toggled.connect(self._set_loop)
         self.transport.raw.toggled.connect(self._remix)
-        self.title, self._about = label(role="heading"), label(role="faint")
-        self._about.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.title, self._about = label(role="heading"), Line(role="faint")
         self.ruler = Ruler(span)
         self._bar = described(QScrollBar(Qt.Orientation.Horizontal), "Scroll in time", "")
         self._bar.valueChanged.connect(lambda value: span.show(value / _SCROLL_STEPS, span.length))
@@ -57,13 +56,8 @@ class ReviewPage(QWidget):
         head = Card()
         head.hold(row(home, self.title, self._about, *actions, grow=self._about, spacing=10), margin=6)
         self._stack = column(spacing=4)
-        over, under = row(self.ruler), row(self._bar)
-        for part in (over, under):
-            part.setContentsMargins(strip_width(self) + 2 * MARGIN, 0, MARGIN, 0)
-        lanes = column(over, self._stack, under, spacing=2)
-        lanes.setStretch(1, 1)
-        area = scrolling(lanes)
-        self.setLayout(column(head, self.transport, area, self.events, grow=area))
+        lanes = Lanes(self.ruler, self._stack, self._bar)
+        self.setLayout(column(head, self.transport, lanes, self.events, grow=lanes))
 
     def open(self, take: Take) -> None:
         self.leave()
@@ -178,7 +172,7 @@ class ReviewPage(QWidget):
         marks = self.take.marks[:_MAX_LISTED] if self.take else []
         self.events.clear()
         self.events.addItems(f"{clock(mark.start)}   {for_window(mark.text)}" for mark in marks)
-        self.events.setFixedHeight(min(len(marks) + 1, 4) * self.fontMetrics().height() + 4)
+        self.events.setFixedHeight(min(max(len(marks), 2), 4) * self.events.fontMetrics().height() + 10)
         self.events.setVisible(bool(marks))
 
     def _go_to_event(self, index: int) -> None:

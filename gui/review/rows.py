@@ -3,22 +3,23 @@
 from collections.abc import Callable
 
 import numpy as np
-from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QLayout, QLineEdit, QMenu, QSizePolicy, QSlider, QWidget
+from PyQt6.QtCore import QEvent, QObject, Qt
+from PyQt6.QtGui import QResizeEvent
+from PyQt6.QtWidgets import QLayout, QLineEdit, QMenu, QSlider, QWidget
 
 from rtbss.frontend import grade
 
 from ..model.review.overview import RAW, Overview
 from ..model.review.take import Person
-from ..model.wording import clock
-from ..widgets.basic import Card, button, column, described, holding, label, row
+from ..model.wording import clock, gain_in_words
+from ..widgets.basic import Card, Line, button, column, described, holding, label, plain_tip, row, scrolling
 from ..widgets.meters import Light
 from ..widgets.theme import Theme
 from .span import Span
 from .timeline import Waveform
 
 MARGIN = 8
-_STRIP_LETTERS = 42
+_STRIP_LETTERS = 59
 _LONGEST_NAME = 60
 
 
@@ -26,18 +27,35 @@ def strip_width(widget: QWidget) -> int:
     return _STRIP_LETTERS * widget.fontMetrics().averageCharWidth()
 
 
+class Lanes(QWidget):
+    """The rows scroll, while the ruler above them and the bar below stay in view and in line with them."""
+
+    def __init__(self, over: QWidget, rows: QLayout, under: QWidget) -> None:
+        super().__init__()
+        self._edges, area = (row(over), row(under)), scrolling(rows)
+        self.setLayout(column(self._edges[0], area, self._edges[1], grow=area, spacing=2))
+        if viewport := area.viewport():
+            viewport.installEventFilter(self)
+
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        if isinstance(event, QResizeEvent):
+            right = MARGIN + self.width() - event.size().width()
+            for edge in self._edges:
+                edge.setContentsMargins(strip_width(self) + 2 * MARGIN, 0, right, 0)
+        return False
+
+
 class Row(Card):
     def __init__(self, waveform: Waveform) -> None:
         super().__init__()
         self.waveform = waveform
-        self.note = label(role="faint")
-        self.note.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        self.setMaximumHeight(220)
+        self.note = Line(role="faint")
+        self.setMaximumHeight(300)
 
     def _lay_out(self, *parts: QWidget | QLayout) -> None:
-        strip = holding(column(*parts, None, spacing=2))
+        strip = holding(column(*parts, None, spacing=1))
         strip.setFixedWidth(strip_width(self))
-        self.hold(row(strip, self.waveform, grow=self.waveform, spacing=MARGIN), margin=4)
+        self.hold(row(strip, self.waveform, grow=self.waveform, spacing=MARGIN), margin=3)
 
 
 class RawRow(Row):
@@ -74,20 +92,23 @@ class PersonRow(Row):
         self.gain = described(QSlider(Qt.Orientation.Horizontal), f"{title} gain", "Its level in the mix.")
         self.gain.setRange(-24, 24)
         self.gain.setPageStep(3)
-        figure = label("+0 dB", "faint")
+        self.gain.setFixedWidth(11 * self.fontMetrics().averageCharWidth())
+        figure = label(gain_in_words(0), "faint")
+        figure.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         figure.setFixedWidth(self.fontMetrics().horizontalAdvance("+24 dB") + 2)
-        self.gain.valueChanged.connect(lambda gain: figure.setText(f"{gain:+d} dB"))
+        self.gain.valueChanged.connect(lambda gain: figure.setText(gain_in_words(gain)))
         self.gain.valueChanged.connect(lambda _: on_mix())
         parts = [f"Active {clock(person.talk_seconds)} ({person.talk_seconds / span.whole:.0%})"]
         if person.sources[1:]:
-            parts.append(f"sources {', '.join(str(k + 1) for k in person.sources)}")
+            parts.append(f"merged from {', '.join(str(k + 1) for k in person.sources)}")
         elif word := grade(person.separation):
             parts.append(f"{word} separation")
-        self.note.setText(" · ".join(parts))
+        self.note.setText(person.damage or " · ".join(parts))
+        self.note.setToolTip(plain_tip(self.note.text()))
+        self.note.setProperty("role", "warning" if person.damage else "faint")
         self._lay_out(
-            row(self.light, self.name, self.mute, self.solo, grow=self.name, spacing=3),
-            row(self.gain, figure, self.more, grow=self.gain),
-            self.note,
+            row(self.light, self.name, self.mute, self.solo, self.more, grow=self.name, spacing=3),
+            row(self.note, self.gain, figure, grow=self.note, spacing=3),
         )
 
     def set_theme(self, theme: Theme, *, is_heard: bool) -> None:

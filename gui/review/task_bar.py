@@ -5,6 +5,7 @@ from collections.abc import Callable
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QProgressBar
 
+from ..model.wording import clock
 from ..widgets.basic import Card, button, described, label, row
 
 
@@ -23,10 +24,10 @@ class TaskBar(Card):
         )
         self.hide()
 
-    def show_task(self, title: str, share: float) -> None:
+    def show_task(self, title: str, share: float, seconds: float) -> None:
         """A separator reads the whole file before it writes, and cannot say how far that is."""
         self.title.setText(self.fontMetrics().elidedText(title, Qt.TextElideMode.ElideMiddle, 400))
         self.progress.setRange(0, 100 if share else 0)
         self.progress.setValue(round(100 * share))
-        self._figure.setText(f"{share:.0%}" if share else "Finding the sources")
+        self._figure.setText(f"{share:.0%} done" if share else f"Working for {clock(seconds)}")
         self.show()

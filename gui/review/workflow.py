@@ -1,5 +1,6 @@
 """From files to a review, and from a review to another separation or an export."""
 
+import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -122,7 +123,7 @@ class Workflow:
         if (task := self.task) is None:
             return
         if not task.poll():
-            return self.bar.show_task(task.title, task.share)
+            return self.bar.show_task(task.title, task.share, time.monotonic() - task.began)
         self.task = None
         self.bar.hide()
         if isinstance(task, Separation):
@@ -143,7 +144,7 @@ class Workflow:
         folder = unused_folder(earlier or Path(window.settings.recordings).absolute() / paths[0].stem)
         encoding = window.state.options.encoding
         job = Job(tuple(paths), folder, replace(options, caller="window", encoding=encoding))
-        SeparateDialog(window, job, window.state, self._separate).open()
+        SeparateDialog(window, job, window.state, self._separate, is_again=earlier is not None).open()
 
     def _separate(self, job: Job) -> None:
         self._refuse_if_busy()

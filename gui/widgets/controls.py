@@ -10,6 +10,7 @@ from PyQt6.QtWidgets import QDoubleSpinBox, QLineEdit, QSlider, QWidget
 
 from rtbss.plugin import Parameter, Value
 
+from ..model.wording import parameter_label
 from .basic import button, combo, described, fill, holding, row
 
 _SLIDER_STEPS = 200
@@ -24,15 +25,12 @@ class Control:
     has_caption: bool = False
 
 
-def caption(parameter: Parameter) -> str:
-    return parameter.name.replace("_", " ").capitalize()
-
-
 def make_control(parameter: Parameter, name: str, send: Callable[[Value], None]) -> Control:
     """`name` is for screen readers."""
     tip = parameter.help + ("" if parameter.live or parameter.button else " A change restarts the plugin.")
     if parameter.button or isinstance(parameter.default, bool):
-        key = button(caption(parameter), tip, send, name=name, role="small", checkable=not parameter.button)
+        caption = parameter_label(parameter.name)
+        key = button(caption, tip, send, name=name, role="small", checkable=not parameter.button)
         return Control(key, lambda value: key.setChecked(bool(value)), has_caption=True)
     if parameter.choices:
         box = combo(name, tip, lambda choice: send(str(choice)))

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from PyQt6.QtWidgets import QComboBox, QDialog, QFileDialog, QFormLayout, QLineEdit, QWidget
+from PyQt6.QtWidgets import QComboBox, QDialog, QFileDialog, QFormLayout, QLabel, QLineEdit, QWidget
 
 from rtbss.errors import Error
 
 from ..model.wording import for_window
-from .basic import button, column, combo, described, fill, label, row
+from .basic import Line, button, column, combo, described, fill, label, row
 
 SOUND_FILTER = (
     "Sound and video (*.wav *.flac *.ogg *.opus *.mp3 *.m4a *.aif *.aiff *.caf *.w64 *.mp4 *.mov *.mkv"
@@ -31,19 +31,19 @@ class Form(QDialog):
         """If `submit` raises an `Error`, the dialog shows it and stays open."""
         super().__init__(parent)
         self.setWindowTitle(title)
-        self.setMinimumWidth(108 * self.fontMetrics().averageCharWidth())
+        self.setMinimumWidth(112 * self.fontMetrics().averageCharWidth())
         self._submit = submit
         self.fields = QFormLayout()
         self.fields.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
         self._folded_from = 0
-        self._more = button("More settings", "Show what is seldom needed.", self._unfold, checkable=True)
+        self._more = button("More settings", "What is seldom needed.", lambda _: self._fold_or_unfold())
         self._more.hide()
         self.refusal = label(role="warning", wrap=True)
         agree = button(verb, f"{title}.", lambda _: self._try(), role="primary")
         agree.setDefault(True)
         cancel = button("Cancel", "Leave all as it is.", lambda _: self.reject(), name="Close the dialog")
         whole = column(
-            label(about, wrap=True),
+            column(label(title, "heading"), label(about, wrap=True), spacing=4),
             self.fields,
             self.refusal,
             None,
@@ -61,6 +61,11 @@ class Form(QDialog):
         fill(box, items, current)
         self.fields.addRow(label(name, "faint"), box)
         return box
+
+    def remark(self) -> QLabel:
+        """A line under the last field."""
+        self.fields.addRow("", line := Line(role="faint"))
+        return line
 
     def text(self, name: str, tip: str, value: str = "", empty: str = "") -> QLineEdit:
         field = _field(name, tip, value, empty)
@@ -88,12 +93,16 @@ class Form(QDialog):
         self._folded_from = self.fields.rowCount()
         yield
         self._more.show()
-        self._unfold(False)
+        self._fold_or_unfold()
 
-    def _unfold(self, is_open: bool) -> None:
+    def _fold_or_unfold(self) -> None:
+        is_open = not self.fields.isRowVisible(self._folded_from)
+        self._more.setText("Fewer settings" if is_open else "More settings")
         for line in range(self._folded_from, self.fields.rowCount()):
             self.fields.setRowVisible(line, is_open)
-        self.adjustSize()
+        if layout := self.layout():
+            layout.activate()
+        self.resize(self.width(), self.heightForWidth(self.width()))
 
     def _try(self) -> None:
         try:

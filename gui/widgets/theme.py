@@ -17,6 +17,7 @@ class Theme:
     line: str
     text: str
     faint: str
+    disabled: str
     accent: str
     warning: str
     alarm: str
@@ -37,6 +38,7 @@ DARK = Theme(
     line="#3d424e",
     text="#e6e8ec",
     faint="#9ba3b0",
+    disabled="#626a78",
     accent="#2b73c2",
     warning="#f0c242",
     alarm="#c8402a",
@@ -51,6 +53,7 @@ LIGHT = Theme(
     line="#c3c8d1",
     text="#1b1e24",
     faint="#59616e",
+    disabled="#9aa1ad",
     accent="#1c66b8",
     warning="#8f5f00",
     alarm="#c0341d",
@@ -79,7 +82,7 @@ QPushButton[role=tile] {{ background: {card}; border: 2px solid {card}; border-r
 QPushButton[role=tile]:hover, QPushButton[role=tile]:focus {{ border-color: {faint}; }}
 QPushButton[role=tile]:checked {{ background: {button}; border-color: {accent}; }}
 QListWidget {{ background: {card}; border: none; border-radius: 6px; padding: 2px 6px; }}
-QPushButton:disabled {{ background: transparent; color: {line}; }}
+QPushButton:disabled {{ background: transparent; color: {disabled}; }}
 QLineEdit[role=name] {{ background: transparent; border: 1px solid transparent; font-weight: bold; }}
 QLineEdit[role=name]:hover, QLineEdit[role=name]:focus {{ border-color: {line}; border-radius: 3px; }}
 QCheckBox::indicator:unchecked {{ border: 1px solid {faint}; border-radius: 2px; width: 12px; height: 12px; }}
@@ -87,6 +90,17 @@ QSlider::groove:horizontal {{ height: 4px; background: {line}; border-radius: 2p
 QSlider::handle:horizontal {{ width: 12px; margin: -4px 0; border-radius: 6px; background: {faint}; }}
 QSlider::handle:horizontal:focus, QSlider::handle:horizontal:hover {{ background: {accent}; }}
 QStatusBar::item {{ border: none; }}
+QProgressBar {{ background: {line}; border: none; border-radius: 3px; max-height: 6px; }}
+QProgressBar::chunk {{ background: {accent}; border-radius: 3px; }}
+QScrollBar {{ background: {window}; border: none; }}
+QScrollBar:vertical {{ width: 13px; padding-left: 4px; }}
+QScrollBar:horizontal {{ height: 12px; padding-top: 3px; }}
+QScrollBar::handle {{ background: {disabled}; border-radius: 4px; }}
+QScrollBar::handle:vertical {{ min-height: 28px; }}
+QScrollBar::handle:horizontal {{ min-width: 28px; }}
+QScrollBar::handle:hover {{ background: {faint}; }}
+QScrollBar::handle:disabled, QScrollBar::add-page, QScrollBar::sub-page {{ background: none; }}
+QScrollBar::add-line, QScrollBar::sub-line {{ width: 0; height: 0; }}
 """
 
 

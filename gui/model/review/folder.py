@@ -11,6 +11,8 @@ from typing import Any
 from rtbss.errors import UsageError
 from rtbss.frontend import SESSION_FORMAT
 
+from ..wording import gap_in_words
+
 _SOURCE = re.compile(r"source-([1-9]\d?)\.(wav|flac)")
 _NEWS = ("info", "change", "recovered")
 
@@ -80,14 +82,7 @@ def read_marks(session: dict[str, Any], samplerate: int) -> list[Mark]:
     ]
     for gap in tables(session, "gaps"):
         start, length = seconds(gap, "frame"), seconds(gap, "frames")
-        marks.append(
-            Mark(
-                start,
-                start + length,
-                "gap",
-                f"{length:.2f} s are missing from the tracks ({gap.get('cause')}).",
-            )
-        )
+        marks.append(Mark(start, start + length, "gap", gap_in_words(length, str(gap.get("cause")))))
     return sorted(marks, key=lambda mark: mark.start)
 
 

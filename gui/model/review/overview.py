@@ -73,7 +73,7 @@ class Overview:
     def _raw(self, start: int, stop: int) -> Audio:
         assert self._take.raw is not None
         audio = self._take.raw.read(start, stop)
-        return audio.sum(axis=1) if self._take.has_own_microphones else audio[:, 0]
+        return np.abs(audio).max(axis=1) if self._take.has_own_microphones else audio[:, 0]
 
     def _fill(self, rows: dict[int, _Read]) -> None:
         """A long recording is first sketched from short probes, since reading all of it takes a while."""

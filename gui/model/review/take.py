@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from rtbss.errors import Fault, UsageError
 from rtbss.plugin import Audio
 
+from ..wording import clock
 from .folder import read_labels, read_marks, read_session, sound_path, source_count, tables
 from .notes import load_notes, save_notes
 from .sound import Original, Reader
@@ -27,6 +28,8 @@ class Person:
     """(turns, 2): start and end in seconds, in order and apart."""
     separation: float | None
     """Of the first source, from 0 to 1."""
+    damage: str = ""
+    """What is wrong with its files, in a few words."""
 
     @property
     def talk_seconds(self) -> float:
@@ -140,12 +143,17 @@ class Take:
     def _check_lengths(self) -> None:
         stated = self.session.get("frames")
         whole = max(self.frames, stated if isinstance(stated, int) and stated < 1 << 53 else 0)
+        early: dict[str, list[str]] = {}
         for reader in filter(None, self.readers):
             if reader.samplerate != self.samplerate:
                 self.problems.append(f"{reader.path.name} has another rate, and plays at the wrong speed.")
             elif reader.frames < whole:
                 short = (whole - reader.frames) / self.samplerate
-                self.problems.append(f"{reader.path.name} ends {short:.3g} s early.")
+                early.setdefault(f"{short:.3g} s" if short < 100 else clock(short), []).append(
+                    reader.path.name
+                )
+        for length, names in early.items():
+            self.problems.append(f"{', '.join(names)} {'end' if names[1:] else 'ends'} {length} early.")
 
     def _read_turns(self) -> list[list[tuple[float, float]]]:
         named: dict[str, list[int]] = {}
@@ -177,9 +185,15 @@ class Take:
                 self._name(group[0]),
                 _joined([turn for k in group for turn in self._turns[k]]),
                 self._separations.get(group[0]),
+                next(filter(None, map(self._damage, group)), ""),
             )
             for group in groups
         ]
+
+    def _damage(self, source: int) -> str:
+        if (reader := self.readers[source]) is None:
+            return "Its file is missing or damaged"
+        return f"Its file ends at {clock(reader.frames / self.samplerate)}" * (reader.frames < self.frames)
 
     def _name(self, source: int) -> str:
         name = self.notes.names.get(source, self._recorded_names[source])

@@ -2,6 +2,7 @@
 
 import shutil
 import threading
+import time
 from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -19,7 +20,7 @@ class Separation(BackgroundJob):
     def __init__(self, job: Job) -> None:
         """The job's folder must not exist yet."""
         super().__init__(job)
-        self.job = job
+        self.job, self.began = job, time.monotonic()
         self.title = f"Separating {titled(job.paths)}"
 
     def abandon(self) -> None:
@@ -37,7 +38,7 @@ class Separation(BackgroundJob):
 class Exporting:
     def __init__(self, take: Take, export: Export) -> None:
         self.folder, self.title = export.folder, f"Exporting {take.folder.name}"
-        self.share = 0.0
+        self.share, self.began = 0.0, time.monotonic()
         self.error: Error | None = None
         self._is_abandoned = False
         self._thread = threading.Thread(target=self._run, args=(take, export), name="rtbss-export")
