@@ -44,7 +44,7 @@ def menu_bar(window: "Window") -> QMenuBar:
     _add(file, "&Keep recordings in…", "", window.recorder.ask_for_folder)
     _add(file, "Show the &recording's folder", "Ctrl+E", window.show_folder)
     file.addSeparator()
-    _add(file, "&Quit", "Ctrl+Q", window.close)
+    _add(file, "&Quit", "Ctrl+Q", lambda: window.workflow.lets_close() and window.close())
 
     _add(live, "&Start or stop", "F5", window.inputs.run.click)
     _add(live, "&Listen", "L", window.monitor.listen.click)
@@ -55,14 +55,15 @@ def menu_bar(window: "Window") -> QMenuBar:
 
     transport = window.review.transport
     _add(review, "&Play or pause", "Space", transport.play.click)
-    _add(review, f"&Back {_SKIP_SECONDS} s", "Left", partial(window.review.skip, -_SKIP_SECONDS))
-    _add(review, f"&Forward {_SKIP_SECONDS} s", "Right", partial(window.review.skip, _SKIP_SECONDS))
+    for title, key, seconds in (("&Back", "Left", -_SKIP_SECONDS), ("&Forward", "Right", _SKIP_SECONDS)):
+        skip = _add(review, f"{title} {_SKIP_SECONDS} s", key, partial(window.review.skip, seconds))
+        skip.setAutoRepeat(True)
     _add(review, "&To the start", "Home", partial(window.review.seek, 0))
     _add(review, "&Loop", "O", transport.loop.click)
     _add(review, "&Raw or separated", "M", transport.raw.click)
     _add_switches(review, lambda: window.review.rows)
     review.addSeparator()
-    _add(review, "Zoom &in", "+", transport.closer.click)
+    _add(review, "Zoom &in", "+", transport.closer.click).setShortcuts(["+", "="])  # + may need Shift
     _add(review, "Zoom o&ut", "-", transport.farther.click)
     _add(review, "Show &all", "0", transport.whole.click)
     review.addSeparator()

@@ -186,6 +186,8 @@ class Window(QMainWindow):
     def closeEvent(self, event: QCloseEvent | None) -> None:
         if not self._timer.isActive():
             return
+        if event is not None and event.spontaneous() and not self.workflow.lets_close():
+            return event.ignore()
         self._timer.stop()
         self.settings.size = [self.width(), self.height()]
         self.hide()

@@ -104,7 +104,7 @@ class EngineCommands:
     def leave(self) -> None:
         """The live view is no longer on show, so nothing may start by itself."""
         self._has_failed = False
-        self.stop()
+        self.stop(quietly=True)
         self.state = replace(self.state, view=None)
 
     def start(self) -> None:
@@ -112,7 +112,8 @@ class EngineCommands:
             self._list_devices()
             self._switch(self.state.options)
 
-    def stop(self) -> None:
+    def stop(self, *, quietly: bool = False) -> None:
+        """A run's verdict comes at its end. It is of no use if the user is going on to something else."""
         if (engine := self._engine) is None:
             return
         try:
@@ -121,6 +122,8 @@ class EngineCommands:
             self._engine = None
             self.state = replace(self.state, running=False, monitoring=False, recording=None)
             engine.close()
+        if not quietly:
+            self._report(engine)
 
     def open(self, spec: InputSpec) -> None:
         if spec != self.state.options.input or self._engine is None:
@@ -137,7 +140,7 @@ class EngineCommands:
         on_device = state.running and state.options.input is not None and state.options.input.kind == "device"
         if on_device:
             self._refuse_while_recording()
-            self.stop()
+            self.stop(quietly=True)
         elif state.monitoring:
             self.monitor(None)
         self._list_devices()
@@ -145,7 +148,8 @@ class EngineCommands:
             self.start()
         if state.monitoring:
             self.monitor(self._output)
-        self._say(f"Found {sum(device.inputs > 0 for device in self.state.devices)} input device(s).")
+        count = sum(device.inputs > 0 for device in self.state.devices)
+        self._say(f"Found {count} input device{'s' * (count != 1)}.")
 
     def choose(self, preset: str | None) -> None:
         """By name or path. None leaves the choice to rtbss."""
@@ -265,7 +269,7 @@ class EngineCommands:
         if not before.running:  # keep the options even if it fails, for the user to mend
             self.state = replace(before, options=options, view=None, channels=0, picked=())
         picked = _pick(options)
-        self.stop()
+        self.stop(quietly=True)
         try:
             self._run(options, picked)
         except Error:

@@ -60,7 +60,7 @@ class Controller:
 
     def close(self) -> None:
         """Finish the commands that were sent, and then the files."""
-        self.send(EngineCommands.stop)
+        self.send(lambda commands: commands.stop(quietly=True))
         self._queue.put(None)
         self._thread.join()
 

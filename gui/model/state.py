@@ -40,6 +40,8 @@ class Message:
     is_fault: bool = False
     offer: Offer | None = None
     """A message that has one stays until it is used or dismissed."""
+    is_about_page: bool = False
+    """Then even a fault goes when the user leaves the page."""
 
 
 @dataclass(frozen=True)

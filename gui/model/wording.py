@@ -56,10 +56,17 @@ SHARES = ("separation", "activity", "convergence", "open", "pinned")
 """The readings that run from 0 to 1."""
 ONLY_PLOTTED = ("activity", "convergence", "open", "pinned", "components")
 """They say how a method works, and not how the result is. A track leaves them out."""
+_PRESET = re.compile(r"preset ('?)([\w-]+)\1(?![\w-]|\.\w)")
 _FIELDS = {"array": "Array", "late": "Late channels", "rate": "Rate", "tracks": "Audio tracks"}
 _FOR_THE_WINDOW: dict[str, str | Callable[[re.Match[str]], str]] = {
     r" (?:and see|from) `rtbss devices`| See `rtbss devices`\.": "",
     r" Leave --save-model out\.": "",
+    r" If it is raw PCM, give its format, as in --raw [^)]*\)\.": "",
+    r"Write plugin\.parameter; see `rtbss plugins`": "Write it as in room.dereverb=0",
+    r"give --tracks all or a list of their numbers": "set Audio tracks to all, in Setup or More settings",
+    r"Give one with --input, or leave it out": "Choose a file as the Input, or empty that field in Setup",
+    r"Output(s?) (?=\d)": r"Source\1 ",
+    r"output(s?) (?=\d)": r"source\1 ",
     r"(\d+) (source|channel)\(s\)": lambda found: f"{found[1]} {found[2]}{'s' * (found[1] != '1')}",
     r"auto source\(s\)": "any number of sources",
     r"--rate is for devices(.*) Leave it out": r"A rate is for devices\1 Set Rate back in Setup",
@@ -128,6 +135,13 @@ def in_words(reading: Reading, value: float) -> str:
 
 def for_window(text: str) -> str:
     """A message that was worded for the command line, naming the window's controls in place of flags."""
+    return _PRESET.sub(
+        lambda found: f'preset "{title_of(found[2])}"' if found[2] in _TITLES else found[0],
+        _without_flags(text),
+    )
+
+
+def _without_flags(text: str) -> str:
     for pattern, words in _FOR_THE_WINDOW.items():
         text = re.sub(rf"(?<![\w/\\-]){pattern}" if pattern[0] not in " ," else pattern, words, text)
     return text
@@ -135,9 +149,7 @@ def for_window(text: str) -> str:
 
 def advised_preset(text: str, presets: Container[str]) -> str | None:
     """The first of those presets that the text names."""
-    return next(
-        (name for name in re.findall(r"preset '?([\w-]+)", for_window(text)) if name in presets), None
-    )
+    return next((name for _, name in _PRESET.findall(_without_flags(text)) if name in presets), None)
 
 
 def clock(seconds: float, decimals: int = 0) -> str:

@@ -50,8 +50,10 @@ class Banner(Card):
         self._refresh()
 
     def clear(self) -> None:
-        """Of what was said about another page. Faults stay."""
-        self.waiting = {each: came for each, came in self.waiting.items() if each.is_fault}
+        """Of what was said about another page. Other faults stay."""
+        self.waiting = {
+            each: came for each, came in self.waiting.items() if each.is_fault and not each.is_about_page
+        }
         self._refresh()
 
     def _take_offer(self) -> None:

@@ -88,6 +88,12 @@ class ReviewPage(QWidget):
             discard(part)
         self.take, self.overview, self.player, self.raw_row, self.rows = None, None, None, None, []
 
+    @property
+    def is_in_use(self) -> bool:
+        """Whether it would interrupt the user to show another recording."""
+        is_playing = self.player is not None and self.player.is_playing
+        return is_playing or any(each.name.hasFocus() for each in self.rows)
+
     def gains(self) -> list[float]:
         """By person."""
         solos = [each.solo.isChecked() for each in self.rows]
@@ -132,10 +138,12 @@ class ReviewPage(QWidget):
         if take is None or overview is None or self.player is None or self.raw_row is None:
             return
         while self.player.errors:
-            self._post(Message(f"Cannot play. {self.player.errors.popleft()}", is_fault=True))
+            self._post(
+                Message(f"Cannot play. {self.player.errors.popleft()}", is_fault=True, is_about_page=True)
+            )
         if problems := take.problems[self._told :]:
             self._told += len(problems)
-            self._post(Message(f"In {take.folder.name}: {' '.join(problems)}", is_fault=True))
+            self._post(Message(" ".join(problems), is_fault=True, is_about_page=True))
         if (version := overview.version) != self._drawn:
             self._drawn, reach = version, max(overview.loudest, 1e-3)
             absent = "Its file was not found" if overview.is_done else "Reading…"

@@ -7,17 +7,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from PyQt6.QtWidgets import QFileDialog
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QApplication, QFileDialog, QMessageBox
 
 from rtbss.errors import Error, UsageError
 from rtbss.frontend import MAX_SOURCES, Job, RunOptions, is_recorded_name, load_preset, unused_folder
 
 from ..model.recents import remember
 from ..model.remedies import usable_remedy
-from ..model.review.export import Export
+from ..model.review import notes
+from ..model.review.export import Export, file_name
+from ..model.review.folder import source_count
 from ..model.review.take import Take
 from ..model.review.tasks import Exporting, Separation
 from ..model.state import Message, Offer
+from ..widgets.basic import button
 from ..widgets.forms import SOUND_FILTER
 from .dialogs import ExportDialog, SeparateDialog
 from .task_bar import TaskBar
@@ -26,6 +30,7 @@ if TYPE_CHECKING:
     from ..window import Window
 
 _BUSY = "Another task is under way. Wait for it, or press its Cancel."
+_ALL_TRACKS = {"tracks": "all", "channels": None, "preset": None, "sources": None}
 
 
 class Workflow:
@@ -33,6 +38,7 @@ class Workflow:
         self.task: Separation | Exporting | None = None
         self.bar = TaskBar(self.cancel)
         self._window, self._post = window, window.banner.post
+        self._unsaved: dict[Path, notes.Notes | None] = {}
 
     def open(self, paths: Sequence[Path], options: RunOptions | None = None) -> None:
         """A recording, or a file of one, is reviewed. Anything else is separated."""
@@ -63,14 +69,17 @@ class Workflow:
         if self._window.refuses_to_leave():
             return
         try:
-            take = Take(folder.absolute())
+            take = Take(folder.absolute(), self._unsaved.get(folder.absolute()))
         except Error as error:
             return self._post(Message(str(error), is_fault=True))
         remember(self._window.settings, take.folder)
         self._window.show_review(take)
-        for mark in (mark for mark in take.marks if mark.kind == "diagnosis"):
-            remedy = usable_remedy(mark.remedy, mark.text, self._window.state.presets)
-            self._post(Message(mark.text, offer=Offer("Separate again…", "again", remedy)))
+        for mark in take.marks:
+            if mark.kind == "diagnosis":
+                remedy = usable_remedy(mark.remedy, mark.text, self._window.state.presets)
+                self._post(Message(mark.text, offer=Offer("Separate again…", "again", remedy)))
+            elif "--tracks all" in mark.text and take.inputs:
+                self._post(Message(mark.text, offer=Offer("Use all tracks…", "again", _ALL_TRACKS)))
 
     def again(self, remedy: Mapping[str, Any] | None = None) -> None:
         """The new result goes beside the old one."""
@@ -113,6 +122,21 @@ class Workflow:
             self.bar.hide()
             self._post(Message(f"{task.title} is cancelled. Nothing else has changed."))
 
+    def lets_close(self) -> bool:
+        """A slip of the hand must not cost an hour's work, so the user is asked first."""
+        self.tend()
+        if not isinstance(self.task, Separation):
+            return True
+        text = f"{self.task.title} is not finished. If you quit now, it is cancelled."
+        box = QMessageBox(QMessageBox.Icon.Question, "Quit?", text, parent=self._window)
+        box.setTextFormat(Qt.TextFormat.PlainText)
+        box.addButton(stay := button("Keep working", "", lambda _: None), QMessageBox.ButtonRole.RejectRole)
+        box.addButton(button("Quit", "", lambda _: self._window.close()), QMessageBox.ButtonRole.AcceptRole)
+        box.setDefaultButton(stay)
+        box.finished.connect(box.deleteLater)
+        box.open()
+        return False
+
     def close(self) -> None:
         """An export takes seconds and is finished. A separation can take an hour."""
         if isinstance(self.task, Exporting):
@@ -131,9 +155,8 @@ class Workflow:
         elif task.error is not None:
             self._post(Message(str(task.error), is_fault=True))
         else:
-            self._post(
-                Message(f"Exported to {task.folder}.", offer=Offer("Show folder", "folder", task.folder))
-            )
+            text = " ".join([f"Exported to {task.folder}.", *task.problems])
+            self._post(Message(text, bool(task.problems), Offer("Show folder", "folder", task.folder)))
 
     def _offer_job(self, paths: Sequence[Path], options: RunOptions, earlier: Path | None = None) -> None:
         window = self._window
@@ -141,7 +164,9 @@ class Workflow:
             return self._post(Message(_BUSY))
         if earlier is None and self._window.state.recording is not None:
             return self._post(Message("A recording is under way. Stop recording first."))
-        folder = unused_folder(earlier or Path(window.settings.recordings).absolute() / paths[0].stem)
+        folder = unused_folder(
+            earlier or Path(window.settings.recordings).absolute() / file_name(paths[0].stem)
+        )
         encoding = window.state.options.encoding
         job = Job(tuple(paths), folder, replace(options, caller="window", encoding=encoding))
         SeparateDialog(window, job, window.state, self._separate, is_again=earlier is not None).open()
@@ -156,16 +181,21 @@ class Workflow:
             raise UsageError(_BUSY)
 
     def _separated(self, task: Separation) -> None:
-        folder = task.job.folder
-        task.note_inputs()
+        folder, window = task.job.folder, self._window
+        if has_tracks := source_count(folder) > 0:
+            self._unsaved[folder] = task.note_inputs()
         offer = Offer("Review", "review", folder)
         if task.error is not None:
             with suppress(OSError):
                 folder.rmdir()  # only if it is empty
             retry = Offer("Change the settings…", "retry", task.job)
-            self._post(Message(str(task.error), is_fault=True, offer=offer if folder.exists() else retry))
-        elif self._window.pages.currentWidget() is self._window.live:
-            remember(self._window.settings, folder)
+            self._post(Message(str(task.error), is_fault=True, offer=offer if has_tracks else retry))
+        elif (
+            window.pages.currentWidget() is window.live
+            or window.review.is_in_use
+            or QApplication.activeModalWidget()
+        ):
+            remember(window.settings, folder)
             self._post(Message(f"{task.title} is done. The tracks are in {folder}.", offer=offer))
         else:
             self.review(folder)
@@ -181,4 +211,5 @@ def _recording_of(path: Path) -> Path | None:
     if path.is_dir():
         return path
     path.stat()
-    return path.parent if is_recorded_name(path.name) and (path.parent / "session.json").exists() else None
+    is_own = is_recorded_name(path.name) or path.name == notes.FILE
+    return path.parent if is_own and (path.parent / "session.json").exists() else None

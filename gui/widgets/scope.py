@@ -32,7 +32,7 @@ class Scope(QWidget):
         self.setFont(font)
         self.tape = Tape(samplerate)
         self._theme, self._colour = DARK, DARK.mixture
-        self._frame, self._reach = 0.0, 1.0
+        self._frame, self.reach = 0.0, 1.0
         self._picture: Picture | None = None
         self._plot, self._ratio, self._has_times = QRect(), 1.0, True
 
@@ -47,8 +47,8 @@ class Scope(QWidget):
     def scroll_to(self, frame: float, reach: float) -> None:
         """`reach` is the amplitude at the edge of the waveform."""
         self._frame = frame
-        if reach != self._reach:
-            self._reach, self._picture = reach, None
+        if reach != self.reach:
+            self.reach, self._picture = reach, None
             self.update()
         self.update(self._plot)
 
@@ -82,14 +82,14 @@ class Scope(QWidget):
         width, height = round(self._plot.width() * self._ratio), round(self._plot.height() * self._ratio)
         wave = round(_WAVE_SHARE * height)
         shades = _shades(self._theme.well, self._colour, self._theme.text)
-        return Picture(self.tape, width, (wave, height - wave), shades, self._reach)
+        return Picture(self.tape, width, (wave, height - wave), shades, self.reach)
 
     def _paint_axes(self, painter: QPainter) -> None:
         plot, line, rate = self._plot, self.fontMetrics().height(), self.tape.samplerate
         ink, wave = QColor(self._theme.faint), _WAVE_SHARE * plot.height()
         painter.fillRect(self.rect(), QColor(self._theme.card))
         painter.setPen(ink)
-        marks = {wave / 2: f"±{self._reach:g}"}
+        marks = {wave / 2: f"±{self.reach:g}"}
         for frequency in (f for f in _FREQUENCIES if f <= top_frequency(rate)):
             y = plot.height() - height_of(frequency, rate) * (plot.height() - wave)
             if y + line / 2 <= self.height() and all(abs(y - other) >= line + 1 for other in marks):

@@ -235,3 +235,14 @@ def test_a_warning_has_a_button_for_its_remedy(launch, tones):
     assert user.find("Offer").text() == "Change to Desk mix"
     user.click("Offer")
     assert user.chain == ["sos"]
+
+
+def test_the_verdict_is_given_when_the_input_ends(launch, sound_file, scene):
+    user = launch(sound_file(scene.mixture[: RATE // 2]), "sos")
+    user.is_told("too little sound")
+
+
+def test_the_waveforms_make_room_for_a_source_that_is_louder_than_the_first_channel(launch, sound_file):
+    tone = np.sin(2 * np.pi * 500 * np.arange(60 * RATE) / RATE)
+    user = launch(sound_file(np.outer(tone, (0.005, 0.4))), "thru")
+    user.wait(lambda: user.window.tracks.sources[1].scope.reach == 0.5)

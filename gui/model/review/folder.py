@@ -52,6 +52,11 @@ def tables(session: dict[str, Any], key: str) -> list[dict[str, Any]]:
     return [each if isinstance(each, dict) else {} for each in entries] if isinstance(entries, list) else []
 
 
+def is_close_miked(session: dict[str, Any]) -> bool:
+    """Whether source N is the one at microphone N."""
+    return str(session.get("preset")).startswith("bleed")
+
+
 def sound_path(folder: Path, stem: str) -> Path | None:
     """WAV first: it is only removed once its FLAC is whole."""
     return next((path for kind in ("wav", "flac") if (path := folder / f"{stem}.{kind}").is_file()), None)

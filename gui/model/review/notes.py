@@ -11,7 +11,7 @@ from rtbss.errors import Error, Fault
 from rtbss.frontend import PcmFormat, RunOptions, replacing
 
 FORMAT = 1
-_FILE = "review.json"
+FILE = "review.json"
 _IDENTITY = ("started", "input", "preset", "params", "channels")
 
 
@@ -33,7 +33,7 @@ def _identity(session: dict[str, Any]) -> str:
 
 
 def load_notes(folder: Path, session: dict[str, Any], problems: list[str]) -> Notes:
-    path = folder / _FILE
+    path = folder / FILE
     try:
         table = json.loads(path.read_bytes())
         if table["format"] != FORMAT:
@@ -64,7 +64,7 @@ def load_notes(folder: Path, session: dict[str, Any], problems: list[str]) -> No
         RecursionError,
         OverflowError,
     ):
-        problem = f"{_FILE} cannot be read, so names and merges are as they were recorded."
+        problem = f"{FILE} cannot be read, so names and merges are as they were recorded."
         with suppress(OSError):
             problem += f" It is kept as {path.replace(path.with_suffix('.bak')).name}."
         problems.append(problem)
@@ -84,7 +84,7 @@ def save_notes(folder: Path, session: dict[str, Any], notes: Notes) -> None:
         "aligned": notes.reading.late is None,
     }
     try:
-        with replacing(folder / _FILE) as file:
+        with replacing(folder / FILE) as file:
             file.write(json.dumps(table, indent=2).encode() + b"\n")
     except OSError as error:
         raise Fault(

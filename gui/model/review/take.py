@@ -10,8 +10,8 @@ from rtbss.errors import Fault, UsageError
 from rtbss.plugin import Audio
 
 from ..wording import clock
-from .folder import read_labels, read_marks, read_session, sound_path, source_count, tables
-from .notes import load_notes, save_notes
+from .folder import is_close_miked, read_labels, read_marks, read_session, sound_path, source_count, tables
+from .notes import Notes, load_notes, save_notes
 from .sound import Original, Reader
 
 _MAX_SOURCES = 99
@@ -37,12 +37,15 @@ class Person:
 
 
 class Take:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, unsaved: Notes | None = None) -> None:
+        """`unsaved` are notes that the disk had no room for."""
         self.folder = folder
         self.problems: list[str] = []
         """What is missing or damaged, for the user. Other threads may add to it."""
         if not (count := source_count(folder)):
-            raise UsageError(f"{folder} holds no recording. Open the folder that has the source files.")
+            raise UsageError(
+                f"{folder} holds no recording. To separate sound files, drop the files themselves."
+            )
         self.session = read_session(folder, self.problems)
         listed = tables(self.session, "sources")[:_MAX_SOURCES]
         self.readers = [self._open(f"source-{k + 1}") for k in range(max(count, len(listed)))]
@@ -55,7 +58,7 @@ class Take:
         self._check_lengths()
         self.raw = self._open("input") if sound_path(folder, "input") else None
         self.marks = read_marks(self.session, self.samplerate)
-        self.notes = load_notes(folder, self.session, self.problems)
+        self.notes = unsaved or load_notes(folder, self.session, self.problems)
         self._recorded_names = [f"source-{k + 1}" for k in range(len(self.readers))]
         for source, entry in enumerate(listed):
             self._recorded_names[source] = str(entry.get("name") or self._recorded_names[source])
@@ -94,8 +97,9 @@ class Take:
     @property
     def has_own_microphones(self) -> bool:
         """Whether the raw sound of source N is channel N."""
-        is_bleed = str(self.session.get("preset")).startswith("bleed")
-        return is_bleed and self.raw is not None and self.raw.channels == len(self.readers)
+        return (
+            is_close_miked(self.session) and self.raw is not None and self.raw.channels == len(self.readers)
+        )
 
     def open_original(self) -> None:
         """It may take long."""
@@ -135,7 +139,7 @@ class Take:
         try:
             if (path := sound_path(self.folder, stem)) is None:
                 raise Fault(f"{stem}.wav is missing.")
-            return Reader(path)
+            return Reader(path, self.problems.append)
         except Fault as error:
             self.problems.append(f"{error} Its track is silent.")
             return None

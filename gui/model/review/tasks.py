@@ -3,7 +3,7 @@
 import shutil
 import threading
 import time
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from rtbss.errors import Error, Fault
 from rtbss.frontend import BackgroundJob, Job, is_known_array
 
 from .export import Export, write_export
-from .folder import read_session
+from .folder import is_close_miked, read_session, tables
 from .notes import Notes, save_notes
 from .take import Take
 
@@ -27,12 +27,20 @@ class Separation(BackgroundJob):
         self.cancel()
         shutil.rmtree(self.job.folder, ignore_errors=True)
 
-    def note_inputs(self) -> None:
-        """So that the review finds the raw sound. Without this it only looks beside the folder."""
-        with suppress(Error):
-            folder, options = self.job.folder, self.job.options
-            reading = replace(options, late={}) if is_known_array(options) else options
-            save_notes(folder, read_session(folder, []), Notes(inputs=list(self.job.paths), reading=reading))
+    def note_inputs(self) -> Notes | None:
+        """So that the review finds the raw sound. Gives the notes back if they cannot be written."""
+        folder, paths, options = self.job.folder, self.job.paths, self.job.options
+        reading = replace(options, late={}) if is_known_array(options) else options
+        notes = Notes(inputs=list(paths), reading=reading)
+        try:
+            session = read_session(folder, [])
+            is_each_a_source = not options.channels and len(tables(session, "sources")) == len(paths)
+            if is_each_a_source and is_close_miked(session):
+                notes.names = {source: path.stem for source, path in enumerate(paths)}
+            save_notes(folder, session, notes)
+        except Error:
+            return notes
+        return None
 
 
 class Exporting:
@@ -40,6 +48,8 @@ class Exporting:
         self.folder, self.title = export.folder, f"Exporting {take.folder.name}"
         self.share, self.began = 0.0, time.monotonic()
         self.error: Error | None = None
+        self.problems: list[str] = []
+        """The damage that it met on the way."""
         self._is_abandoned = False
         self._thread = threading.Thread(target=self._run, args=(take, export), name="rtbss-export")
         self._people = take.people
@@ -62,10 +72,12 @@ class Exporting:
                 closing(Take(shown.folder)) as take,
                 closing(write_export(take, self._people, export)) as steps,
             ):
+                known = len(take.problems)
                 for share in steps:
                     self.share = share
                     if self._is_abandoned:
                         return
+                self.problems = take.problems[known:]
         except Error as error:
             self.error = error
         except Exception as error:

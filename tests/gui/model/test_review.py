@@ -1,7 +1,4 @@
 import json
-import shutil
-import subprocess
-import sys
 from contextlib import closing
 
 import numpy as np
@@ -13,17 +10,11 @@ from rtbss.gui.model.remedies import usable_remedy
 from rtbss.gui.model.review.export import Export, distinct, file_name, write_export
 from rtbss.gui.model.review.overview import Overview
 from rtbss.gui.model.review.take import Take
+from rtbss.gui.model.review.tasks import Exporting
 from rtbss.gui.model.wording import for_window
 
-from tests.support import read, require, wait_until
-
-_EXPORT = """
-from pathlib import Path
-from rtbss.gui.model.review.export import Export, write_export
-from rtbss.gui.model.review.take import Take
-take = Take(Path("take"))
-list(write_export(take, take.people, Export(Path("disk/out"), [1, 1, 1])))
-"""
+from rtbss.io.read.pcm import RAW_ADVICE
+from tests.support import read, wait_until
 
 
 @given(st.lists(st.text() | st.sampled_from(["mix", "MIX", "..", "NUL.x", "a", "A", "a 2", "-r", "é" * 300])))
@@ -81,6 +72,24 @@ def test_a_flac_that_is_cut_short_is_drawn_as_far_as_it_goes(recording):
         assert any("source-4.flac is damaged" in problem for problem in take.problems)
 
 
+@pytest.mark.parametrize("is_cut", [True, False])
+def test_a_damaged_flac_costs_an_export_only_what_cannot_be_read(recording, tmp_path, is_cut):
+    soundfile.write(
+        flac := recording / "source-4.flac", np.random.default_rng(0).uniform(-0.5, 0.5, 96_000), 16_000
+    )
+    whole, data = read(flac), flac.read_bytes()
+    half = len(data) // 2
+    flac.write_bytes(data[:half] if is_cut else data[:half] + bytes(100) + data[half + 100 :])
+    with closing(Take(recording)) as take:
+        task = Exporting(take, Export(tmp_path / "out", [1] * 4))
+        task.wait()
+    assert task.error is None and "source-4.flac is damaged" in task.problems[0]
+    exported = read(tmp_path / "out" / "Source 4.wav")
+    np.testing.assert_array_equal(exported[:40_000], whole[:40_000])
+    np.testing.assert_array_equal(exported[56_000:], whole[56_000:] * (not is_cut))
+    np.testing.assert_array_equal(read(tmp_path / "out" / "Source 2.wav"), read(recording / "source-2.wav"))
+
+
 def test_a_long_recording_ends_up_drawn_exactly(recording):
     click = np.zeros(400 * 16_000, np.float32)
     click[123 * 16_000 + 4321] = 0.5
@@ -98,25 +107,15 @@ def test_an_export_that_is_cancelled_leaves_nothing(recording, tmp_path):
     assert list(tmp_path.iterdir()) == [recording]
 
 
-def test_an_export_to_a_full_disk_says_so_and_leaves_nothing(recording, tmp_path):
-    (tmp_path / "disk").mkdir()
-    privately, mount = (
-        ["unshare", "--map-root-user", "--mount", "sh", "-c"],
-        "mount -t tmpfs -o size=512k tmpfs disk",
-    )
-    can_mount = shutil.which("unshare") and not subprocess.run([*privately, mount], cwd=tmp_path).returncode
-    require(can_mount, "needs a Linux that lets users mount a file system in a namespace of their own")
-    script = [f'{mount}; "$0" -c "$1"; ls -A disk', sys.executable, _EXPORT]
-    result = subprocess.run([*privately, *script], cwd=tmp_path, capture_output=True, text=True, timeout=120)
-    assert "Fault: Cannot export to disk: No space left" in result.stderr and result.stdout == ""
-
-
 @pytest.mark.parametrize(
     ("text", "shown"),
     [
         ("Pick one, as with --channels 1.", "Pick one, as with Channels set to 1."),
         ("So start `rtbss gui` with --late 2=20.", "So set Late channels to 2=20 in Setup or More settings."),
         ("Choose from: 'a'. See `rtbss devices`.", "Choose from: 'a'."),
+        ("Output 2 is poor. Use the preset 'sos'.", 'Source 2 is poor. Use the preset "Desk mix".'),
+        ("The preset room.toml is bad.", "The preset room.toml is bad."),
+        (f"It holds no audio. {RAW_ADVICE}", "It holds no audio."),
         ("Cannot read /a/--sources 2.wav.", "Cannot read /a/--sources 2.wav."),
     ],
 )

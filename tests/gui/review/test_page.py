@@ -141,3 +141,40 @@ def test_a_half_written_folder_opens_as_far_as_it_goes_and_says_what_is_wrong(la
     user.drop(tmp_path / "out")
     user.is_told("holds no recording")
     assert user.take.folder == recording
+    notes = [each.note.text() for each in user.window.review.rows]
+    assert notes[::2] == ["Its file is missing or damaged", "Its file ends at 0:05"]
+    user.click("Home")
+    assert not any("was not finished" in message.text for message in user.window.banner.waiting)
+
+
+def test_names_that_no_file_can_have_are_shown_as_typed_and_exported_apart(launch, recording, tmp_path):
+    for k in (4, 5, 6):
+        shutil.copy(recording / "source-1.wav", recording / f"source-{k}.wav")
+    user = launch(paths=[recording])
+    names = ["Sam", "sam", "CON", 'a\\b/"c"', "mix", "<img src=x>"]
+    for track, name in enumerate(names, 1):
+        user.type(f"Track {track} name", name)
+    user.drop(recording / "review.json")
+    assert [each.name.text() for each in user.window.review.rows] == names
+    user.export(out := tmp_path / "out")
+    files = ["Sam", "sam 2", "_CON", "a_b__c_", "mix 2", "_img src=x_"]
+    for k, file in enumerate(files, 1):
+        np.testing.assert_array_equal(read(out / f"{file}.wav"), read(recording / f"source-{k}.wav"))
+    speakers = [line.split()[7] for line in (out / "activity.rttm").read_text().splitlines()]
+    assert speakers == ["Sam", "sam_2", "CON"]
+
+
+def test_eight_tracks_fit_a_small_screen_and_the_ruler_stays_over_more(launch, recording):
+    for k in range(4, 9):
+        shutil.copy(recording / "source-1.wav", recording / f"source-{k}.wav")
+    user = launch(paths=[recording])
+    window, last = user.window, user.find("Track 8 waveform")
+
+    def edges(widget):
+        return widget.mapTo(window, QPoint()).x(), widget.width()
+
+    window.resize(1280, 720)
+    user.wait(lambda: last.visibleRegion().boundingRect() == last.rect())
+    assert window.height() == 720
+    window.resize(1280, 500)
+    user.wait(lambda: last.visibleRegion().isEmpty() and edges(window.review.ruler) == edges(last))

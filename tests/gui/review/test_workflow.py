@@ -1,14 +1,21 @@
 """Whole jobs in the window, through the real engine."""
 
+import json
 import multiprocessing
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
+from PyQt6.QtCore import Qt
 
 from rtbss.demo import MICROPHONES, SEATS, meeting_scene
 from rtbss.frontend import load_array
 from tests.gui.user import RATE
 from tests.rigs import podcast
-from tests.support import read, session_of
+from tests.support import read, require, session_of
 
 
 def test_three_people_are_recorded_reviewed_named_and_exported(virtual_audio, launch, tmp_path):
@@ -72,8 +79,54 @@ def test_a_dropped_podcast_gives_the_tracks_of_the_command_and_can_be_done_again
     assert session_of(first)["preset"] == "bleed"
     for k in (1, 2):
         wanted = read(tmp_path / "command" / f"source-{k}.wav")
-        np.testing.assert_array_equal(read(tmp_path / "out" / f"Source {k}.wav"), wanted)
+        np.testing.assert_array_equal(read(tmp_path / "out" / f"mic {8 + k}.wav"), wanted)
         np.testing.assert_array_equal(read(first / f"source-{k}.wav"), wanted)
+
+
+def test_a_video_with_an_audio_track_for_each_person_offers_to_use_them_all(launch, sound_file, tmp_path):
+    require(shutil.which("ffmpeg"), "needs ffmpeg")
+    sound = podcast()[0][: 4 * RATE].astype(np.float32)
+    for channel, name in enumerate(("a.wav", "b.wav")):
+        sound_file(sound[:, channel], name)
+    command = "-f lavfi -i color=s=16x16:r=1:d=4 -i a.wav -i b.wav -map 0 -map 1 -map 2 -c:v mpeg4 -c:a copy"
+    subprocess.run(["ffmpeg", "-v", "error", *command.split(), "talk.mkv"], cwd=tmp_path, check=True)
+    user = launch()
+    user.drop(tmp_path / "talk.mkv")
+    user.choose("Situation", "No separation")
+    user.submit("Separate")
+    user.finish_task()
+    user.wait(lambda: user.find("Raw sound").isEnabled())
+    np.testing.assert_array_equal(user.take.raw.read(0, len(sound)), sound[:, :1])
+    np.testing.assert_array_equal(read(user.take.folder / "source-1.wav"), sound[:, :1])
+    assert user.find("Offer").text() == "Use all tracks…" and "--" not in user.window.banner.text.text()
+    user.click("Offer")
+    user.click("More settings")
+    assert user.find("Audio tracks").text() == "all" and user.find("Channels to use").text() == ""
+
+
+def test_on_a_full_disk_a_separation_keeps_what_it_wrote_and_an_export_leaves_nothing(tones, tmp_path):
+    (tmp_path / "disk").mkdir()
+    privately = ["unshare", "--map-root-user", "--mount", "sh", "-c"]
+    mount = "mount -t tmpfs -o size=1m tmpfs disk"
+    can_mount = shutil.which("unshare") and not subprocess.run([*privately, mount], cwd=tmp_path).returncode
+    require(can_mount, "needs a Linux that lets users mount a file system in a namespace of their own")
+    paths = [str(Path(__file__).parents[3]), *filter(None, [os.environ.get("PYTHONPATH")])]
+    result = subprocess.run(
+        [*privately, f'{mount}; "$0" -m tests.gui.review.full_disk', sys.executable],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
+        capture_output=True,
+        timeout=120,
+    )
+    assert result.returncode == 0, result.stderr
+    seen = json.loads(result.stdout)
+    assert "No space left" in seen["separation"] and "was not finished" in seen["problems"][0]
+    assert seen["seconds"] > 1 and seen["inputs"] == ["tones.wav"]
+    assert (
+        "Cannot export" in seen["export"] and "No space left" in seen["export"] and seen["disk"] == ["take"]
+    )
+    kept = read(tones.name)[: round(seen["seconds"] * RATE), :1]
+    np.testing.assert_array_equal(read(tmp_path / "elsewhere" / "Source 1.wav"), kept)
 
 
 def test_cancel_ends_a_separation_that_is_writing_and_leaves_nothing(launch, tones, tmp_path):
@@ -92,6 +145,8 @@ def test_cancel_ends_a_separation_that_is_writing_and_leaves_nothing(launch, ton
     user.submit("Separate")
     user.wait(lambda: user.find("Progress").value() >= 40)
     assert (tmp_path / "recordings" / "tones" / "source-1.wav").exists()
+    user.press("q", Qt.KeyboardModifier.ControlModifier)
+    user.submit("Keep working")
     user.click("Cancel")
     user.is_told("is cancelled")
     assert not any((tmp_path / "recordings").iterdir()) and multiprocessing.active_children() == others
