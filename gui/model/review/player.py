@@ -21,11 +21,37 @@ from rtbss.frontend import (
 )
 from rtbss.plugin import Audio
 
-from .take import Take
+from .take import Person, Take
 
 _BLOCK_SECONDS = 0.01
-_AHEAD_SECONDS, _MAX_AHEAD_SECONDS, _AHEAD_GROWTH = 0.05, 0.4, 1.5  # it grows whenever the queue runs empty
+_AHEAD_SECONDS, _MAX_AHEAD_SECONDS, _AHEAD_GROWTH = 0.035, 0.4, 1.5  # it grows whenever the queue runs empty
+_AHEAD_HALF_LIFE = 20  # seconds of sound: one stall must not slow every later seek
+_READ_SECONDS = 0.25
 _DEVICE_SECONDS = 0.02
+
+
+class _ReadAhead:
+    """Each call into a file can wait for Python's lock, so the files are read many blocks at a time."""
+
+    def __init__(self, take: Take) -> None:
+        self._take, self._start = take, 0
+        self._audio = np.zeros((0, 0), np.float32)
+        self._setting: object = None
+
+    def read(self, people: list[Person], is_paired: bool, start: int, stop: int) -> Audio:
+        """The first microphone, and then each person. If `is_paired`, as their own microphones hear them."""
+        take = self._take
+        setting = people, is_paired, take.raw
+        if setting != self._setting or start < self._start or stop > self._start + len(self._audio):
+            end = max(stop, start + round(_READ_SECONDS * take.samplerate))
+            raw = np.zeros((end - start, 1), np.float32) if take.raw is None else take.raw.read(start, end)
+            tracks = [
+                raw[:, person.sources].sum(axis=1) if is_paired else take.read_person(person, start, end)
+                for person in people
+            ]
+            self._audio = np.nan_to_num(np.column_stack([raw[:, 0], *tracks]))
+            self._setting, self._start = setting, start
+        return self._audio[start - self._start : stop - self._start]
 
 
 class Player:
@@ -35,7 +61,7 @@ class Player:
         self.position = 0
         self.loop: tuple[int, int] | None = None
         self.errors: deque[Error] = deque(maxlen=10)
-        self._take = take
+        self._take, self._sound = take, _ReadAhead(take)
         self._mix: tuple[Sequence[float], bool] = [1.0] * len(take.readers), False
         self._seeks = self._heard_seeks = 0
         self._is_wanted = False
@@ -117,6 +143,7 @@ class Player:
                 blocks.append(block if resampler is None else resampler.resample_chunk(block))
                 queued.append((written, frame))
                 written, frame = written + len(blocks[-1]), stop
+                ahead = max(ahead * 0.5 ** (_BLOCK_SECONDS / _AHEAD_HALF_LIFE), _AHEAD_SECONDS)
             if blocks:
                 sound = _fitted(limiter.process(np.concatenate(blocks)), stream.channels)
                 (stream.write if is_playing else stream.start)(sound)
@@ -131,14 +158,10 @@ class Player:
 
     def _stereo(self, mix: MonitorMix, start: int, stop: int) -> Audio:
         take, (gains, wants_raw) = self._take, self._mix
-        raw = np.zeros((stop - start, 1), np.float32) if take.raw is None else take.raw.read(start, stop)
         people, is_paired = take.people, wants_raw and take.has_own_microphones
-        tracks = [
-            raw[:, person.sources].sum(axis=1) if is_paired else take.read_person(person, start, stop)
-            for person in people
-        ]
+        audio = self._sound.read(people, is_paired, start, stop)
         mix.set([gains[person.sources[0]] for person in people], wants_raw and not is_paired)
-        return mix.stereo(np.nan_to_num(raw[:, :1]), np.nan_to_num(np.column_stack(tracks)))
+        return mix.stereo(audio[:, :1], audio[:, 1:])
 
 
 def _open(device: Device, samplerate: int) -> OutputStream:
