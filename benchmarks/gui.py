@@ -1,6 +1,7 @@
 """Frame rate, processor time and memory of the window, under its own Xvfb. Linux only.
 
 python -m benchmarks.gui --seconds 600
+python -m benchmarks.gui --people 8
 """
 
 import argparse
@@ -14,23 +15,29 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import numpy as np
+import soundfile
 from PyQt6 import sip
 from PyQt6.QtCore import QEvent, QEventLoop, QObject, QTimer
 from rtbss.gui.app import application
 from rtbss.gui.model.settings import Settings
 from rtbss.gui.window import Window
 
+from benchmarks.close_microphones import around_a_table, in_turns
 from benchmarks.virtual_audio import VirtualAudio
-from rtbss.demo import SAMPLERATE, demo_scene
+from rtbss.demo import SAMPLERATE, VOICES, demo_scene, voice
 from rtbss.frontend import DEMO, InputSpec, RunOptions
 from rtbss.host.config.presets import load_preset
 
 
 class PaintCounter(QObject):
-    count = 0
+    def __init__(self) -> None:
+        super().__init__()
+        self.count, self.longest_wait, self._last = 0, 0.0, time.monotonic()
 
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
-        self.count += event is not None and event.type() == QEvent.Type.Paint
+        if event is not None and event.type() == QEvent.Type.Paint:
+            before, self._last = self._last, time.monotonic()
+            self.count, self.longest_wait = self.count + 1, max(self.longest_wait, self._last - before)
         return False
 
 
@@ -61,6 +68,17 @@ def virtual_array(seconds: float) -> Iterator[InputSpec]:
         yield InputSpec("device", "pulse")
 
 
+def panel(folder: Path, people: int, seconds: float) -> InputSpec:
+    """A file of at least that length, of people who take turns at a microphone each."""
+    frames = 2 * people * SAMPLERATE
+    voices = np.column_stack([voice(VOICES[k % len(VOICES)], frames) for k in range(people)])
+    one_round = around_a_table(in_turns(voices, SAMPLERATE, 2), SAMPLERATE, 0.25)[0]
+    with soundfile.SoundFile(path := folder / "panel.wav", "w", SAMPLERATE, people) as file:
+        while file.frames < (seconds + 30) * SAMPLERATE:
+            file.write(one_round)
+    return InputSpec("file", str(path))
+
+
 def let_run(seconds: float) -> None:
     loop = QEventLoop()
     QTimer.singleShot(round(1000 * seconds), loop.quit)
@@ -88,6 +106,7 @@ def measure(window: Window, server: int | None, seconds: int) -> None:
     wall, thread, process, screen = clocks(server) - before
     first, *_, last = (np.median(part) for part in np.array_split(memory, 4))
     print(f"frames a second   {counter.count / wall:.1f}")
+    print(f"longest frame     {1000 * counter.longest_wait:.0f} ms")
     print(f"window's thread   {thread / wall:.2f} cores")
     print(f"X server          {screen / wall:.2f} cores")
     print(f"whole program     {process / wall:.2f} cores, separation included")
@@ -104,7 +123,9 @@ def main() -> None:
     parser.add_argument("--size", default="1920x1080")
     parser.add_argument("--sources", type=int, default=4)
     parser.add_argument("--preset", default="room")
-    parser.add_argument("--device", action="store_true", help="listen to a virtual array, not the demo")
+    inputs = parser.add_mutually_exclusive_group()
+    inputs.add_argument("--device", action="store_true", help="listen to a virtual array, not the demo")
+    inputs.add_argument("--people", type=int, help="so many with a microphone each, through bleed")
     parser.add_argument("--record", action="store_true", help="record all the while")
     parser.add_argument("--screenshot", metavar="FILE", help="save the window at the end")
     options = parser.parse_args()
@@ -116,9 +137,11 @@ def main() -> None:
         app = application()
         size = [int(side) for side in options.size.split("x")]
         settings = Settings(Path(folder), size=size, recordings=folder)
-        window = Window(
-            settings, RunOptions(origin, preset=load_preset(options.preset), sources=options.sources)
-        )
+        run = RunOptions(origin, preset=load_preset(options.preset), sources=options.sources)
+        if options.people:
+            file = panel(Path(folder), options.people, options.warm_up + options.seconds)
+            run = RunOptions(file, preset=load_preset("bleed"))
+        window = Window(settings, run)
         window.show()
         window.resize(*size)
         while not window.is_settled:

@@ -60,8 +60,9 @@ class Picture:
         """`shades` are 256 colours, from silent to loud. `reach` is the amplitude at the waveform's edge."""
         self.width, self._ahead = width, round(width * _AHEAD_SECONDS / SPAN_SECONDS)
         self.pixels = np.full((sum(heights), width + self._ahead), shades[0], np.uint32)
-        self._tape, self._shades, self._wave_rows = tape, shades, heights[0]
-        self._scale = heights[0] / 2 / reach
+        self._tape, self._shades, self._reach, self._wave_rows = tape, shades, reach, heights[0]
+        self._extremes = np.full((2, self.pixels.shape[1]), np.nan, np.float32)
+        self._levels = np.zeros((heights[1], self.pixels.shape[1]), np.uint8)
         self._hop = SPAN_SECONDS * tape.samplerate / width
         self._next = -width
         length = round(_WINDOW_SECONDS * tape.samplerate)
@@ -73,7 +74,7 @@ class Picture:
         # Most sound falls off towards the treble; 3 dB an octave keeps that in view.
         self._offsets = 10 * np.log10(np.maximum(edges[1:], 500) / 1000) - _QUIETEST_DB
         self._taps = np.arange(length)
-        self._rows = np.arange(heights[0])[:, None]
+        self._rows = np.arange(heights[0], dtype=np.float32)[:, None]
 
     def advance(self, frame: float) -> int:
         """Draw the `width` columns that end at that frame, and give the place of the first in the ring."""
@@ -86,19 +87,31 @@ class Picture:
             self._next = stop
         return (last - self.width) % self.pixels.shape[1]
 
+    def restyle(self, shades: NDArray[np.uint32], reach: float) -> None:
+        """From what is kept of each column, since analysing them all again would cost several frames."""
+        is_recoloured, self._shades, self._reach = shades is not self._shades, shades, reach
+        self._paint_wave(slice(None))
+        if is_recoloured:
+            self.pixels[self._wave_rows :] = shades.take(self._levels)
+
+    def _paint_wave(self, columns: NDArray[np.integer] | slice) -> None:
+        scale = self._wave_rows / 2 / self._reach
+        tops, bottoms = np.rint(self._wave_rows // 2 - scale * self._extremes[:, columns])
+        inside = (self._rows >= tops) & (self._rows <= bottoms)
+        self.pixels[: self._wave_rows, columns] = np.where(inside, self._shades[170], self._shades[0])
+
     def _draw(self, borders: NDArray[np.integer]) -> None:
         length, edges = len(self._window), (borders * self._hop).astype(int)
         audio = self._tape.read(edges[0] - length, edges[-1])
         edges -= edges[0]
         columns = borders[:-1] % self.pixels.shape[1]
 
-        late, middle = audio[length // 2 : length // 2 + edges[-1]], self._wave_rows // 2
-        tops = np.rint(middle - self._scale * np.maximum.reduceat(late, edges[:-1]))
-        bottoms = np.rint(middle - self._scale * np.minimum.reduceat(late, edges[:-1]))
-        inside = (self._rows >= tops) & (self._rows <= bottoms)
-        self.pixels[: self._wave_rows, columns] = np.where(inside, self._shades[170], self._shades[0])
+        late = audio[length // 2 : length // 2 + edges[-1]]
+        self._extremes[:, columns] = [each.reduceat(late, edges[:-1]) for each in (np.maximum, np.minimum)]
+        self._paint_wave(columns)
 
         spectra = np.abs(np.fft.rfft(audio[edges[1:, None] + self._taps] * self._window, self._size))
         bands = np.maximum.reduceat(spectra, self._bins, axis=1)[:, :-1]
         levels = (20 * np.log10(bands + 1e-9) + self._offsets) * (255 / (_LOUDEST_DB - _QUIETEST_DB))
-        self.pixels[self._wave_rows :, columns] = self._shades[levels.clip(0, 255).astype(np.uint8).T[::-1]]
+        self._levels[:, columns] = codes = levels.clip(0, 255).astype(np.uint8).T[::-1]
+        self.pixels[self._wave_rows :, columns] = self._shades[codes]

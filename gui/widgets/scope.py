@@ -31,7 +31,7 @@ class Scope(QWidget):
         font.setPointSizeF(0.85 * font.pointSizeF())
         self.setFont(font)
         self.tape = Tape(samplerate)
-        self._theme, self._colour = DARK, DARK.mixture
+        self._theme, self._shades = DARK, _shades(DARK.well, DARK.mixture, DARK.text)
         self._frame, self.reach = 0.0, 1.0
         self._picture: Picture | None = None
         self._plot, self._ratio, self._has_times = QRect(), 1.0, True
@@ -41,15 +41,15 @@ class Scope(QWidget):
         self.update()
 
     def set_colours(self, theme: Theme, colour: str) -> None:
-        self._theme, self._colour, self._picture = theme, colour, None
-        self.update()
+        self._theme, self._shades = theme, _shades(theme.well, colour, theme.text)
+        self._restyle()
 
     def scroll_to(self, frame: float, reach: float) -> None:
         """`reach` is the amplitude at the edge of the waveform."""
         self._frame = frame
         if reach != self.reach:
-            self.reach, self._picture = reach, None
-            self.update()
+            self.reach = reach
+            self._restyle()
         self.update(self._plot)
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
@@ -77,12 +77,16 @@ class Scope(QWidget):
                 corner = QPointF(left + older / self._ratio, 0)
                 painter.drawImage(corner, image, QRectF(0, 0, width - older, height))
 
+    def _restyle(self) -> None:
+        if self._picture is not None:
+            self._picture.restyle(self._shades, self.reach)
+        self.update()
+
     def _new_picture(self) -> Picture:
         self._ratio = self.devicePixelRatioF()
         width, height = round(self._plot.width() * self._ratio), round(self._plot.height() * self._ratio)
         wave = round(_WAVE_SHARE * height)
-        shades = _shades(self._theme.well, self._colour, self._theme.text)
-        return Picture(self.tape, width, (wave, height - wave), shades, self.reach)
+        return Picture(self.tape, width, (wave, height - wave), self._shades, self.reach)
 
     def _paint_axes(self, painter: QPainter) -> None:
         plot, line, rate = self._plot, self.fontMetrics().height(), self.tape.samplerate

@@ -36,6 +36,16 @@ def test_scrolling_draws_what_a_fresh_picture_would():
     np.testing.assert_allclose(shown(scrolled, end), shown(picture_of(tape), end), atol=1)
 
 
+def test_another_scale_and_colour_give_what_a_fresh_picture_would():
+    tape, shades = Tape(8000), SHADES[::-1].copy()
+    tape.write(0, np.random.default_rng(0).normal(0, 0.03, 100_000))
+    changed = picture_of(tape)
+    changed.advance(tape.end)
+    changed.restyle(shades, 0.5)
+    fresh = Picture(tape, 400, (40, 100), shades, 0.5)
+    np.testing.assert_array_equal(shown(changed, tape.end), shown(fresh, tape.end))
+
+
 def test_gaps_and_broken_samples_are_silent():
     tape = Tape(100)
     tape.write(0, np.ones(5000))
