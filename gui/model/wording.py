@@ -27,7 +27,7 @@ _TITLES = {
     "limiter": "Peak limiter",
 }
 _SITUATIONS = {
-    "conversation": "Any number of people around one microphone array, mostly taking turns.",
+    "conversation": "Up to eight people around one microphone array, mostly taking turns.",
     "bleed": "Each person or instrument has a microphone, which also picks up the others.",
     "room": "Two or three people talk over each other, and you listen as they speak.",
     "music": "Instruments play together in front of one microphone array.",
@@ -68,7 +68,7 @@ _FOR_THE_WINDOW: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"Output(s?) (?=\d)": r"Source\1 ",
     r"output(s?) (?=\d)": r"source\1 ",
     r"(\d+) (source|channel)\(s\)": lambda found: f"{found[1]} {found[2]}{'s' * (found[1] != '1')}",
-    r"auto source\(s\)": "any number of sources",
+    r"auto source\(s\)": "as many sources as it finds",
     r"--rate is for devices(.*) Leave it out": r"A rate is for devices\1 Set Rate back in Setup",
     r"--virtual-mics needs": "A virtual microphone needs",
     r", with `rtbss devices`": "",

@@ -92,7 +92,7 @@ class PersonRow(Row):
         self.gain = described(QSlider(Qt.Orientation.Horizontal), f"{title} gain", "Its level in the mix.")
         self.gain.setRange(-24, 24)
         self.gain.setPageStep(3)
-        self.gain.setFixedWidth(11 * self.fontMetrics().averageCharWidth())
+        self.gain.setFixedWidth(9 * self.fontMetrics().averageCharWidth())
         figure = label(gain_in_words(0), "faint")
         figure.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         figure.setFixedWidth(self.fontMetrics().horizontalAdvance("+24 dB") + 2)

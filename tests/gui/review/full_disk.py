@@ -42,7 +42,3 @@ def main():
     submit("elsewhere")
     window.close()
     print(json.dumps(seen))
-
-
-if __name__ == "__main__":
-    main()

@@ -110,9 +110,10 @@ def test_on_a_full_disk_a_separation_keeps_what_it_wrote_and_an_export_leaves_no
     mount = "mount -t tmpfs -o size=1m tmpfs disk"
     can_mount = shutil.which("unshare") and not subprocess.run([*privately, mount], cwd=tmp_path).returncode
     require(can_mount, "needs a Linux that lets users mount a file system in a namespace of their own")
+    script = "from tests.gui.review.full_disk import main; main()"  # with -m, the worker would import Qt too
     paths = [str(Path(__file__).parents[3]), *filter(None, [os.environ.get("PYTHONPATH")])]
     result = subprocess.run(
-        [*privately, f'{mount}; "$0" -m tests.gui.review.full_disk', sys.executable],
+        [*privately, f'{mount}; "$0" -c "$1"', sys.executable, script],
         cwd=tmp_path,
         env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
         capture_output=True,
