@@ -11,6 +11,8 @@ from typing import Any
 from rtbss.errors import UsageError
 from rtbss.frontend import SESSION_FORMAT
 
+from ..wording import gap_in_words
+
 _SOURCE = re.compile(r"source-([1-9]\d?)\.(wav|flac)")
 _NEWS = ("info", "change", "recovered")
 
@@ -50,6 +52,11 @@ def tables(session: dict[str, Any], key: str) -> list[dict[str, Any]]:
     return [each if isinstance(each, dict) else {} for each in entries] if isinstance(entries, list) else []
 
 
+def is_close_miked(session: dict[str, Any]) -> bool:
+    """Whether source N is the one at microphone N."""
+    return str(session.get("preset")).startswith("bleed")
+
+
 def sound_path(folder: Path, stem: str) -> Path | None:
     """WAV first: it is only removed once its FLAC is whole."""
     return next((path for kind in ("wav", "flac") if (path := folder / f"{stem}.{kind}").is_file()), None)
@@ -80,14 +87,7 @@ def read_marks(session: dict[str, Any], samplerate: int) -> list[Mark]:
     ]
     for gap in tables(session, "gaps"):
         start, length = seconds(gap, "frame"), seconds(gap, "frames")
-        marks.append(
-            Mark(
-                start,
-                start + length,
-                "gap",
-                f"{length:.2f} s are missing from the tracks ({gap.get('cause')}).",
-            )
-        )
+        marks.append(Mark(start, start + length, "gap", gap_in_words(length, str(gap.get("cause")))))
     return sorted(marks, key=lambda mark: mark.start)
 
 

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from rtbss.errors import Fault, UsageError
 from rtbss.plugin import Audio
 
-from .folder import read_labels, read_marks, read_session, sound_path, source_count, tables
-from .notes import load_notes, save_notes
+from ..wording import clock
+from .folder import is_close_miked, read_labels, read_marks, read_session, sound_path, source_count, tables
+from .notes import Notes, load_notes, save_notes
 from .sound import Original, Reader
 
 _MAX_SOURCES = 99
@@ -27,6 +28,8 @@ class Person:
     """(turns, 2): start and end in seconds, in order and apart."""
     separation: float | None
     """Of the first source, from 0 to 1."""
+    damage: str = ""
+    """What is wrong with its files, in a few words."""
 
     @property
     def talk_seconds(self) -> float:
@@ -34,12 +37,15 @@ class Person:
 
 
 class Take:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, unsaved: Notes | None = None) -> None:
+        """`unsaved` are notes that the disk had no room for."""
         self.folder = folder
         self.problems: list[str] = []
         """What is missing or damaged, for the user. Other threads may add to it."""
         if not (count := source_count(folder)):
-            raise UsageError(f"{folder} holds no recording. Open the folder that has the source files.")
+            raise UsageError(
+                f"{folder} holds no recording. To separate sound files, drop the files themselves."
+            )
         self.session = read_session(folder, self.problems)
         listed = tables(self.session, "sources")[:_MAX_SOURCES]
         self.readers = [self._open(f"source-{k + 1}") for k in range(max(count, len(listed)))]
@@ -52,7 +58,7 @@ class Take:
         self._check_lengths()
         self.raw = self._open("input") if sound_path(folder, "input") else None
         self.marks = read_marks(self.session, self.samplerate)
-        self.notes = load_notes(folder, self.session, self.problems)
+        self.notes = unsaved or load_notes(folder, self.session, self.problems)
         self._recorded_names = [f"source-{k + 1}" for k in range(len(self.readers))]
         for source, entry in enumerate(listed):
             self._recorded_names[source] = str(entry.get("name") or self._recorded_names[source])
@@ -91,8 +97,9 @@ class Take:
     @property
     def has_own_microphones(self) -> bool:
         """Whether the raw sound of source N is channel N."""
-        is_bleed = str(self.session.get("preset")).startswith("bleed")
-        return is_bleed and self.raw is not None and self.raw.channels == len(self.readers)
+        return (
+            is_close_miked(self.session) and self.raw is not None and self.raw.channels == len(self.readers)
+        )
 
     def open_original(self) -> None:
         """It may take long."""
@@ -132,7 +139,7 @@ class Take:
         try:
             if (path := sound_path(self.folder, stem)) is None:
                 raise Fault(f"{stem}.wav is missing.")
-            return Reader(path)
+            return Reader(path, self.problems.append)
         except Fault as error:
             self.problems.append(f"{error} Its track is silent.")
             return None
@@ -140,12 +147,17 @@ class Take:
     def _check_lengths(self) -> None:
         stated = self.session.get("frames")
         whole = max(self.frames, stated if isinstance(stated, int) and stated < 1 << 53 else 0)
+        early: dict[str, list[str]] = {}
         for reader in filter(None, self.readers):
             if reader.samplerate != self.samplerate:
                 self.problems.append(f"{reader.path.name} has another rate, and plays at the wrong speed.")
             elif reader.frames < whole:
                 short = (whole - reader.frames) / self.samplerate
-                self.problems.append(f"{reader.path.name} ends {short:.3g} s early.")
+                early.setdefault(f"{short:.3g} s" if short < 100 else clock(short), []).append(
+                    reader.path.name
+                )
+        for length, names in early.items():
+            self.problems.append(f"{', '.join(names)} {'end' if names[1:] else 'ends'} {length} early.")
 
     def _read_turns(self) -> list[list[tuple[float, float]]]:
         named: dict[str, list[int]] = {}
@@ -177,9 +189,15 @@ class Take:
                 self._name(group[0]),
                 _joined([turn for k in group for turn in self._turns[k]]),
                 self._separations.get(group[0]),
+                next(filter(None, map(self._damage, group)), ""),
             )
             for group in groups
         ]
+
+    def _damage(self, source: int) -> str:
+        if (reader := self.readers[source]) is None:
+            return "Its file is missing or damaged"
+        return f"Its file ends at {clock(reader.frames / self.samplerate)}" * (reader.frames < self.frames)
 
     def _name(self, source: int) -> str:
         name = self.notes.names.get(source, self._recorded_names[source])
