@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from rtbss.errors import Error, UsageError
+from rtbss.host.chain.chain import Chain
 from rtbss.host.chain.instance import PluginInstance, check_reading
 from rtbss.host.chain.process_settings import one_blas_thread
 from rtbss.host.config.checks import check_setup
-from rtbss.host.config.presets import Step
+from rtbss.host.config.presets import Preset, Step
 from rtbss.host.diagnostics.delay_probe import measure_delay
 from rtbss.host.diagnostics.findings import Finding
 from rtbss.host.diagnostics.signals import awkward_signals, talk
@@ -40,7 +41,7 @@ def accepted_setup(step: Step, samplerate: int | None, channels: int | None, sou
     refusals = []
     for setup in dict.fromkeys(setups):
         try:
-            PluginInstance(step, setup).close()
+            _alone(step, setup).close()
         except UsageError as refusal:
             refusals.append(refusal)
         else:
@@ -69,11 +70,16 @@ def check_plugin(step: Step, setup: Setup) -> list[Finding]:
     return [blocks, _latency(first.instance, signal, out), reset, finite, first.load(len(signal))]
 
 
+def _alone(step: Step, setup: Setup) -> Chain:
+    return Chain(Preset(step.id, "", (step,)), setup)
+
+
 class _Trial:
     """One plugin from start to close, with the processor time of its two sides."""
 
     def __init__(self, step: Step, setup: Setup) -> None:
-        self.instance = PluginInstance(step, setup)
+        self.chain = _alone(step, setup)
+        (self.instance,) = self.chain.instances
         self._seconds = self._learning_seconds = 0.0
         self._process, self._learn = self.instance.plugin.process, self.instance.plugin.learn
         self.instance.plugin.process = self._checked_process  # type: ignore[method-assign]
@@ -99,14 +105,14 @@ class _Trial:
         return model
 
     def run(self, signal: Audio, sizes: Iterable[int]) -> Audio:
-        with closing(self.instance):
+        with closing(self.chain):
             return self.feed(signal, sizes)
 
     def feed(self, signal: Audio, sizes: Iterable[int]) -> Audio:
         outs = []
         for block in _cut(signal, sizes):
             began = time.thread_time()
-            outs.append(self.instance.process(block))
+            outs.append(self.chain.process(block))
             self._seconds += time.thread_time() - began
         with self.instance.wrap_plugin_errors():
             for reading in self.instance.plugin.readings():
@@ -151,7 +157,8 @@ def _finite_output(step: Step, setup: Setup) -> Finding:
     doing = "At the start"
     try:
         trial = _Trial(step, setup)
-        with closing(trial.instance) as instance:
+        with closing(trial.chain):
+            instance = trial.instance
             frames = min(instance.plugin.learn_interval, 10 * setup.samplerate) + setup.samplerate // 10
             for name, signal in awkward_signals(setup, frames).items():
                 doing = f"On {name}"
