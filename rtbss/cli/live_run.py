@@ -49,15 +49,18 @@ def finish(engine: Engine) -> None:
 
 
 def _sum_up(engine: Engine, options: RunOptions) -> None:
-    outage = engine.snapshot.outage
+    lost = engine.snapshot.lost_input
     finish(engine)
     say_status(engine)
     if options.record is not None:
         say(f"The recording is in {options.record}.")
-    if options.save_model is not None:
-        engine.save_model(options.save_model)
-    if error := engine.error or engine.loss:
+    error = engine.error or engine.loss
+    if error is None and lost is not None:
+        error = Fault(f"{lost!r} stopped delivering sound before the end. Check its cable and driver.")
+    if (path := options.save_model) is not None:
+        if error is not None and path.exists():
+            say(f"{path} is left as it was, since the run failed.")
+        else:
+            engine.save_model(path, keeps_previous=options.updates_model)
+    if error is not None:
         raise error
-    if outage:
-        name = engine.input.name
-        raise Fault(f"{name!r} stopped delivering sound before the end. Check its cable and driver.")

@@ -40,8 +40,8 @@ class Input(Protocol):
     """Seconds from a sound to its being readable."""
     waits: bool
     """Whether it holds its sound until that is read, as a pipe does."""
-    outage: str
-    """What is wrong with it just now, in words for the user."""
+    is_lost: bool
+    """Whether it has stopped delivering sound, and is being waited for."""
 
     def open(self) -> None: ...
 

@@ -44,6 +44,9 @@ class Flaky(Plugin):
     def export_model(self):
         return {"adopted": {"an": object} if self.params["fault"] == "object" else np.array(self._adopted)}
 
+    def import_model(self, arrays):
+        self._adopted = int(arrays["adopted"])
+
     def render(self, recording):
         match self.params["fault"]:
             case "operator":

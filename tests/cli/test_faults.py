@@ -173,6 +173,18 @@ def test_a_model_never_replaces_what_the_run_reads(cli, command, victim):
     assert Path(victim).read_bytes() == before and not OUT.exists()
 
 
+@pytest.mark.parametrize("command", [("separate", "in.wav", "--live", "-o", OUT), LIVE])
+def test_a_model_that_is_updated_is_kept_and_a_failed_run_leaves_it_alone(cli, command):
+    np.savez("m.npz", format=1, **{"flaky/setup": [RATE, 2, 2], "flaky/model/adopted": -1})
+    before, update = Path("m.npz").read_bytes(), ("--model", "m.npz", "--save-model", "m.npz", "--overwrite")
+    sound(0.5)
+    assert cli(*command, *flaky("raise"), *update).returncode == 1
+    assert Path("m.npz").read_bytes() == before
+    assert cli(*command, *flaky(""), *update).returncode == 0
+    assert np.load("m.npz")["flaky/model/adopted"] > 0
+    assert Path("m.npz.previous").read_bytes() == before
+
+
 def test_a_model_never_replaces_a_source(cli):
     OUT.mkdir()
     result = cli("separate", "in.wav", "-o", OUT, "--save-model", OUT / "source-1.wav", "--overwrite")

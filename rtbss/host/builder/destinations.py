@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from rtbss.errors import UsageError
+from rtbss.host.chain.models import previous_model
 from rtbss.host.config.options import RunOptions
 from rtbss.io.record.session import MIX, check_folder, check_mix, is_recorded_name
 
@@ -20,6 +21,8 @@ def check_destinations(options: RunOptions, folder: Path | None, inputs: Sequenc
             check_mix(folder, overwrite=options.overwrite, reading=with_model)
     if options.save_model is not None:  # it may be the model that the run starts from, to go on learning
         _check_model_path(options.save_model, folder, reading, options.overwrite)
+        if options.updates_model:
+            _check_model_path(previous_model(options.save_model), folder, reading, options.overwrite)
     for path in reading if options.pipe is not None else ():
         with suppress(OSError):
             if path.is_file() and os.path.samestat(path.stat(), os.fstat(options.pipe or 0)):

@@ -35,7 +35,14 @@ def check_saving(preset: str, instances: Sequence[PluginInstance]) -> None:
         )
 
 
-def save_model(path: str | os.PathLike[str], instances: Sequence[PluginInstance]) -> None:
+def previous_model(path: Path) -> Path:
+    """Where a model is kept when the run that started from it saves under its name."""
+    return path.with_name(f"{path.name}.previous")
+
+
+def save_model(
+    path: str | os.PathLike[str], instances: Sequence[PluginInstance], *, keeps_previous: bool = False
+) -> None:
     path = check_path(path, "The model")
     arrays: dict[str, Any] = {}
     for instance in instances:
@@ -45,6 +52,9 @@ def save_model(path: str | os.PathLike[str], instances: Sequence[PluginInstance]
     if not arrays:
         raise UsageError("There is no model to save: this preset keeps none, or has heard no source yet.")
     try:
+        if keeps_previous:
+            with replacing(previous_model(path)) as file:
+                file.write(path.read_bytes())
         with replacing(path) as file:
             np.savez(file, format=FORMAT, **arrays)
     except OSError as error:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from pathlib import Path
@@ -95,6 +96,14 @@ class RunOptions:
         if self.sources is not None:
             return self.sources
         return (None if self.preset is None else load_preset(self.preset).sources) or 2
+
+    @property
+    def updates_model(self) -> bool:
+        """Whether the model is to be saved in the place of the one that the run starts from."""
+        with suppress(OSError):
+            if self.model is not None and self.save_model is not None:
+                return self.save_model.samefile(self.model)
+        return False
 
     def files_read(self) -> list[Path]:
         """All but the model."""

@@ -250,8 +250,8 @@ class Engine:
         if (session := self.recording) is not None:
             session.details = {**session.details, **self._details()}
 
-    def save_model(self, path: str | os.PathLike[str]) -> None:
-        save_model(path, self.chain.instances)
+    def save_model(self, path: str | os.PathLike[str], *, keeps_previous: bool = False) -> None:
+        save_model(path, self.chain.instances, keeps_previous=keeps_previous)
 
     def stop(self) -> None:
         """End the sound and finish the files. The model can still be saved."""
@@ -281,7 +281,8 @@ class Engine:
         self._in_loop(lambda: self._sinks.remove(buffered))
 
     def _details(self) -> dict[str, Any]:
-        return session_details(self.chain, self.input.name, self.channels, live=True) | dict(self.details)
+        read = self._in_loop(lambda: session_details(self.chain, self.input.name, self.channels, live=True))
+        return read | dict(self.details)
 
     def _is_running(self) -> bool:
         return self._watchdog.ident is not None and not self._ended.is_set()

@@ -16,7 +16,7 @@ from rtbss.host.chain.chain import Chain
 from rtbss.host.chain.supervisor import Supervisor
 from rtbss.host.engine.crossfade import ChainSwitch
 from rtbss.host.engine.sinks import Sinks
-from rtbss.host.engine.snapshot import HealthWatch, Levels, Snapshot
+from rtbss.host.engine.snapshot import HealthWatch, Levels, Snapshot, describe_outage
 from rtbss.io.blocks import Block, Gap, Input
 from rtbss.io.record.buffered import TOO_SLOW
 from rtbss.plugin import Reading
@@ -61,7 +61,7 @@ class Loop:
         """What ended the input."""
         self._unwritten_until = -1
         self._counted, self._found = chain, 0
-        self._cause = self._outage = ""
+        self._cause, self._is_lost = "", False
         self._is_stopping = False
         self._realtime_factor = self._load = 0.0
         self._clocks = time.perf_counter(), time.process_time()
@@ -201,10 +201,10 @@ class Loop:
         inputs = np.concatenate([self._backlog[:0], *self._inputs])
         for warning in self._health.push(inputs):
             self._events.post("input", warning)
-        before, self._outage = self._outage, self._input.outage
-        if self._outage not in ("", before):
-            self._events.post("device-lost", self._outage)
-        elif before and not self._outage:
+        was_lost, self._is_lost = self._is_lost, self._input.is_lost
+        if self._is_lost and not was_lost:
+            self._events.post("device-lost", describe_outage(self._input.name))
+        elif was_lost and not self._is_lost:
             self._events.post("recovered", f"{self._input.name!r} delivers sound again.")
         (then, spent), self._clocks = self._clocks, (time.perf_counter(), time.process_time())
         elapsed = self._clocks[0] - then
@@ -228,6 +228,6 @@ class Loop:
             sum(one.dropouts for one in playbacks),
             readings,
             {one.step.id: supervisor.failure_of(one) for one in idle},
-            self._outage,
+            self._input.name if self._is_lost else None,
             max(chain.outputs - self._found, 0) * chain.has_spare_outputs,
         )

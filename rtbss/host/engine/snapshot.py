@@ -13,6 +13,10 @@ from rtbss.plugin import Reading
 _HEALTH_SECONDS = 3
 
 
+def describe_outage(name: str) -> str:
+    return f"{name!r} has stopped delivering sound. Plug it in again, and rtbss will go on."
+
+
 @dataclass(frozen=True)
 class Levels:
     """Per channel, since the snapshot before, where 1 is full scale."""
@@ -46,10 +50,15 @@ class Snapshot:
     readings: Mapping[str, Reading] = field(default_factory=dict)
     bypassed: Mapping[str, str] = field(default_factory=dict)
     """By plugin id: why it failed, or "" if the user bypassed it."""
-    outage: str = ""
-    """What is wrong with the input just now."""
+    lost_input: str | None = None
+    """The input's name, while it delivers no sound."""
     spare_outputs: int = 0
     """How many of the last outputs have had no source yet."""
+
+    @property
+    def outage(self) -> str:
+        """`lost_input` in words, for showing."""
+        return "" if self.lost_input is None else describe_outage(self.lost_input)
 
     @property
     def sources(self) -> int:

@@ -80,7 +80,7 @@ def run_job(
             if doa:
                 events.post("info", directions_line(doa.degrees[:written]))
             if options.save_model:
-                save_model(options.save_model, chain.instances)
+                save_model(options.save_model, chain.instances, keeps_previous=options.updates_model)
             return written
 
 

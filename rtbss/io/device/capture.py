@@ -95,7 +95,7 @@ class DeviceInput:
         """`patience` is how many seconds a device that has gone may take to come back."""
         self.name, self.channels, self.samplerate = device.name, channels, samplerate
         self.latency = 0.0
-        self.outage = ""
+        self.is_lost = False
         self._device, self._patience, self._ring_seconds = device, patience, ring
         self._connection: _Connection | None = None
         self._closing = threading.Event()
@@ -172,7 +172,7 @@ class DeviceInput:
     def _lose(self, connection: _Connection, now: float) -> None:
         self._connection, self._lost_at, self._cause = None, now, "device lost"
         self._epoch = min(self._epoch, now)
-        self.outage = f"{self.name!r} has stopped delivering sound. Plug it in again, and rtbss will go on."
+        self.is_lost = True
         self._reconnecting = threading.Thread(
             None, self._reconnect, "rtbss-reconnect", [connection], daemon=True
         )
@@ -193,7 +193,7 @@ class DeviceInput:
             with suppress(Error):
                 if device := find_again(self._device, "input"):
                     connection = _Connection(device, self.channels, self.samplerate, self._ring_seconds)
-                    self._connection, self.outage = connection, ""
+                    self._connection, self.is_lost = connection, False
                     return
 
     def close(self) -> None:

@@ -18,7 +18,7 @@ class PrefetchedInput:
     """Hands on `blocks`, either as fast as they are wanted or, if `paced`, as a device would."""
 
     latency = 0.0
-    outage = ""
+    is_lost = False
 
     def __init__(
         self,

@@ -36,7 +36,7 @@ class WaitingInput:
 
     def _update(self) -> None:
         self.latency = self._input.latency + self._lines.frames / self.samplerate
-        self.outage = self._input.outage
+        self.is_lost = self._input.is_lost
 
     def open(self) -> None:
         self._input.open()
