@@ -15,7 +15,7 @@ from rtbss.events import LOGGER
 from rtbss.host.builder import build_engine
 from rtbss.host.config.arrays import load_array
 from rtbss.host.config.channels import parse_channels
-from rtbss.host.config.checks import check_examples
+from rtbss.host.config.checks import check_examples, check_path
 from rtbss.host.config.options import InputSpec, RunOptions
 from rtbss.host.engine.engine import Engine
 from rtbss.io.blocks import Block
@@ -30,6 +30,7 @@ _WARNED_KINDS = (
     "plugin-failed",
     "update-failed",
     "learner-stuck",
+    "monitor-failed",
     "sink-failed",
 )
 
@@ -47,6 +48,9 @@ def listen(
     model: str | os.PathLike[str] | None = None,
     examples: Mapping[int, ArrayLike] | None = None,
     late: Mapping[int, float] | None = None,
+    record: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    monitor: str | None = None,
 ) -> "Listener":
     """Start separating an input device. The arguments are those of `rtbss live`, as in channels="2-5".
 
@@ -70,6 +74,9 @@ def listen(
         reconnect=_PATIENCE_SECONDS,
         caller="python",
         late=late,
+        record=None if record is None else check_path(record, "record"),
+        overwrite=bool(overwrite),
+        monitor=None if monitor is None else str(monitor),
     )
     return Listener(build_engine(options))
 

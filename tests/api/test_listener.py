@@ -17,7 +17,7 @@ from rtbss.io.device.devices import list_devices
 from rtbss.io.device.portaudio import portaudio
 from tests.manual import ROOT, example
 from tests.servers import pactl, running
-from tests.support import read, wait_until
+from tests.support import read, session_of, wait_until
 
 RATE = 16_000
 RECOGNISE = ROOT / "examples" / "recognise.py"
@@ -37,6 +37,24 @@ def test_the_blocks_are_the_picked_channels_with_no_sample_missing(virtual_audio
                 break
     heard = np.concatenate(blocks)
     np.testing.assert_array_equal(heard[heard.any(axis=1)], ramp[:, [2, 1]])
+
+
+def test_it_records_what_it_yields_and_plays_it_on_the_monitor(virtual_audio, scene, tmp_path):
+    array = virtual_audio()
+    array.play(np.tile(scene.mixture, (5, 1)))
+    speakers, blocks = array.listen(), []
+    for block in rtbss.listen("pulse", "thru", channels="2", record=tmp_path, monitor="default"):
+        blocks.append(block)
+        if block.any() and speakers.heard().any():
+            break
+        assert sum(map(len, blocks)) < 60 * RATE
+    heard = np.concatenate(blocks)
+    np.testing.assert_array_equal(read(tmp_path / "source-1.wav")[: len(heard)], heard)
+    assert session_of(tmp_path)["complete"]
+    with pytest.raises(rtbss.UsageError, match="another folder, or give overwrite=True"):
+        rtbss.listen("pulse", "thru", record=tmp_path)
+    frames = sum(map(len, rtbss.listen("pulse", "thru", duration=0.1, record=str(tmp_path), overwrite=True)))
+    assert session_of(tmp_path)["frames"] == frames == RATE // 10
 
 
 @pytest.mark.filterwarnings("ignore:The input is silent")
@@ -69,7 +87,7 @@ def test_a_device_that_stays_away_ends_the_loop_with_an_error(virtual_audio, mon
 
 
 @pytest.mark.parametrize(
-    "mistake", [{"channels": [0, 1]}, {"duration": -1}, {"array": "uma"}, {"preset": "rom"}]
+    "mistake", [{"channels": [0, 1]}, {"duration": -1}, {"array": "uma"}, {"preset": "rom"}, {"record": 5}]
 )
 def test_mistakes_raise_the_packages_error(virtual_audio, mistake):
     virtual_audio()

@@ -9,6 +9,7 @@ from rtbss.audio import finite
 from rtbss.dsp.directions import DirectionFinder, has_width
 from rtbss.errors import UsageError
 from rtbss.io.blocks import Block
+from rtbss.plugin import Reading
 
 _LIVE_MEMORY = 10.0  # onsets per bin: a few seconds of speech
 _LIVE_SECONDS, _WHOLE_SECONDS = 0.5, 30.0
@@ -19,6 +20,12 @@ def directions_line(degrees: Sequence[float | None]) -> str:
     return (
         f"Directions: {', '.join(f'source {k} {place}' for k, place in enumerate(places, 1)) or 'unknown'}."
     )
+
+
+def direction_reading(degrees: Sequence[float | None], outputs: int) -> Reading:
+    """NaN where it is unknown."""
+    values = np.array([*degrees, *[None] * outputs][:outputs], float)
+    return Reading("direction", "per-output", values, unit="degrees")
 
 
 class DoaTracker:

@@ -11,8 +11,9 @@ from rtbss.dsp.panning import is_panned
 from rtbss.dsp.source_meter import SourceMeter, SourceSummary
 from rtbss.host.analysis.rig import FOR_ARRAYS
 from rtbss.host.config.remedies import Caller, how_to_give
+from rtbss.host.config.selection import ONE_CHANNEL
 
-_INSTANTANEOUS, _ONE_CHANNEL = {"bca", "emd", "esprit", "sos"}, {"isnmf", "tri-isnmf"}
+_INSTANTANEOUS = {"bca", "emd", "esprit", "sos"}
 _MIN_SECONDS, _MIN_SECONDS_IN_A_ROOM = 1.0, 3.0
 _CHANCE_SECONDS, _CHANCE_SHARE = 0.2, 0.002  # for which steady noise may seem to stand out
 _MIN_SECONDS_ABOVE_NOISE = 0.75
@@ -86,7 +87,7 @@ def _lack_of_sound(run: Evidence) -> Doubt | None:
 def _one_signal(run: Evidence) -> Doubt | None:
     # A desk can mix two sources almost alike, and they still come apart.
     came_apart = all(grade(source.separation) == "good" for source in run.sources)
-    if run.task.plugins & _ONE_CHANNEL or (came_apart and run.task.plugins & _INSTANTANEOUS):
+    if run.task.plugins & ONE_CHANNEL or (came_apart and run.task.plugins & _INSTANTANEOUS):
         return None
     if not run.input.is_one_signal() or _has_too_few_channels(run):
         return None
@@ -144,7 +145,7 @@ def shared_sound(run: Evidence) -> Doubt | None:
 
 
 def _with_fewer(run: Evidence, name: str, finding: str, other_cause: str, count: int) -> Doubt:
-    if run.task.plugins & _ONE_CHANNEL:
+    if run.task.plugins & ONE_CHANNEL:
         advice = "One channel is hard to separate. Give an example of each source, or use two microphones."
     elif run.task.plugins & _INSTANTANEOUS:
         advice = "Give it a longer stretch in which all sound, with a mix that does not change."
@@ -163,11 +164,7 @@ def _with_fewer(run: Evidence, name: str, finding: str, other_cause: str, count:
 def _better_preset(run: Evidence, finding: str) -> Doubt | None:
     """Asked only of a bad result: a preset that works needs no replacing."""
     plugins, channels = run.task.plugins, len(run.input.energies)
-    if (
-        channels < 2
-        or not plugins & (FOR_ARRAYS | _INSTANTANEOUS | _ONE_CHANNEL)
-        or run.input.is_one_signal()
-    ):
+    if channels < 2 or not plugins & (FOR_ARRAYS | _INSTANTANEOUS | ONE_CHANNEL) or run.input.is_one_signal():
         return None
     is_determined = channels >= len(run.sources)
     if is_panned(run.input.sample(), run.samplerate):

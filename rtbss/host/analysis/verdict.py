@@ -1,10 +1,12 @@
 """Follows a run's input and outputs, and says whether the separation worked."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from rtbss.dsp.chunks import Chunker
 from rtbss.dsp.crosstalk import FAIR
+from rtbss.dsp.health import ChannelHealth
 from rtbss.dsp.input_meter import InputMeter
 from rtbss.dsp.source_meter import SourceMeter, SourceSummary
 from rtbss.events import EventQueue
@@ -30,10 +32,17 @@ class Verdict:
         *,
         is_live: bool = False,
         checks_channels: bool = False,
+        picked: Sequence[int] | None = None,
     ) -> None:
-        """`checks_channels` adds the warnings about single channels, for a route that has none of its own."""
+        """`checks_channels` adds the warnings about single channels, for a route that has none of its own.
+
+        They number the channels by `picked`, if those are not all of the input's.
+        """
         self._samplerate, self._task, self._events, self._is_live = samplerate, task, events, is_live
-        self._input = InputMeter(samplerate, channels, checks_channels=checks_channels)
+        self._input = InputMeter(samplerate, channels)
+        self._health = ChannelHealth(channels) if checks_channels else None
+        self._unchecked = Chunker(samplerate // 2, channels)
+        self._numbers = [channel + 1 for channel in picked or range(channels)]
         self._sources = SourceMeter(samplerate)
         self._new_events, self._said = events.reader(), set[str]()
         self._frames = self._judged = self._poor_seconds = 0
@@ -48,6 +57,9 @@ class Verdict:
     def write(self, block: Block) -> None:
         if block.input is not None:
             self._input.push(block.input)
+            if self._health is not None:
+                for chunk in self._unchecked.push(block.input):
+                    self._health.push(chunk)
         if block.outputs is None:
             self._sources.skip(block.frames)
         else:
@@ -64,7 +76,7 @@ class Verdict:
         self._sources.close()
         self._note_events()
         if complete and self._frames:
-            for warning in self._input.channel_warnings():
+            for warning in self._channel_warnings():
                 self._events.post("input", warning)
                 self._said.add("input")
             for doubt in find_doubts(self._evidence()) if self._is_judged() else ():
@@ -87,6 +99,13 @@ class Verdict:
         return Reading(
             "separation", "per-output", values if len(values) == outputs else np.full(outputs, np.nan)
         )
+
+    def _channel_warnings(self) -> list[str]:
+        if self._health is None:  # a live run may end before the engine's first check
+            is_silent = self._is_judged() and not self._input.energies.any() and "input" not in self._said
+            return ChannelHealth(len(self._numbers)).warnings(self._numbers) if is_silent else []
+        self._health.push(self._unchecked.flush())
+        return self._health.warnings(self._numbers)
 
     def _note_events(self) -> None:
         self._said.update(event.name or event.kind for event in self._new_events())

@@ -4,6 +4,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from rtbss.audio import Audio, finite
+from rtbss.errors import UsageError
 from rtbss.events import EventQueue
 from rtbss.host.chain.chain import Chain
 from rtbss.host.chain.models import check_saving, load_model
@@ -11,7 +12,8 @@ from rtbss.host.chain.supervisor import Supervisor
 from rtbss.host.config.checks import check_audio, check_setup
 from rtbss.host.config.options import RunOptions
 from rtbss.host.config.presets import Preset
-from rtbss.host.config.selection import advice_on, choose_preset
+from rtbss.host.config.remedies import how_to_pick_one
+from rtbss.host.config.selection import ONE_CHANNEL, advice_on, choose_preset
 from rtbss.io.read.files import read_at
 from rtbss.plugin import Setup
 
@@ -35,7 +37,13 @@ def build_chain(
     events: EventQueue | None = None,
 ) -> Chain:
     """Compiled, with the model loaded and the examples learned. It posts to `events`, or its supervisor's."""
-    chain = Chain(*choose_chain(options, samplerate, channels, sample), supervisor, events=events)
+    preset, setup = choose_chain(options, samplerate, channels, sample)
+    if setup.channels > 1 and preset.chain[0].plugin in ONE_CHANNEL:
+        raise UsageError(
+            f"The preset {preset.name!r} takes one channel, not {setup.channels}. "
+            f"Pick one, as with {how_to_pick_one(options.caller)}."
+        )
+    chain = Chain(preset, setup, supervisor, events=events)
     with ExitStack() as opened:
         opened.callback(chain.close)
         if options.save_model is not None:

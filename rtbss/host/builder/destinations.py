@@ -8,6 +8,7 @@ from pathlib import Path
 from rtbss.errors import UsageError
 from rtbss.host.chain.models import previous_model
 from rtbss.host.config.options import RunOptions
+from rtbss.host.config.remedies import how_to_overwrite
 from rtbss.io.record.session import MIX, check_folder, check_mix, is_recorded_name
 
 
@@ -15,10 +16,10 @@ def check_destinations(options: RunOptions, folder: Path | None, inputs: Sequenc
     """`folder` is that of the recording, and `inputs` are sound files that the options do not name."""
     reading = [*inputs, *options.files_read()]
     if folder is not None:
-        with_model = [*reading, *filter(None, [options.model])]
-        check_folder(folder, overwrite=options.overwrite, reading=with_model)
+        with_model, how = [*reading, *filter(None, [options.model])], how_to_overwrite(options.caller)
+        check_folder(folder, overwrite=options.overwrite, reading=with_model, how=how)
         if options.mix:
-            check_mix(folder, overwrite=options.overwrite, reading=with_model)
+            check_mix(folder, overwrite=options.overwrite, reading=with_model, how=how)
     if options.save_model is not None:  # it may be the model that the run starts from, to go on learning
         _check_model_path(options.save_model, folder, reading, options.overwrite)
         if options.updates_model:

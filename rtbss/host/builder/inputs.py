@@ -68,6 +68,17 @@ def pick_channels(options: RunOptions, count: int, owner: str) -> tuple[list[int
     return (options.array or NO_ARRAY).pick(options.channels, count, owner, options.caller)
 
 
+def pick_columns(options: RunOptions, count: int) -> tuple[list[int], NDArray | None]:
+    """As `pick_channels`, for audio that a program hands over, and can cut for itself."""
+    array = options.array or NO_ARRAY
+    if array.microphones is None and array.positions is not None and len(array.positions) != count:
+        raise UsageError(
+            f"The array {array.name!r} has {len(array.positions)} positions, and the audio has {count} "
+            "channel(s). Give it a column for each position."
+        )
+    return pick_channels(options, count, "The audio")
+
+
 def wants_meeting(options: RunOptions) -> bool:
     """Whether the demo should play turns: a preset for conversations has to hear each person alone."""
     chain = () if options.preset is None else load_preset(options.preset).chain

@@ -19,16 +19,17 @@ def check_channels(sample: Audio, picked: Sequence[int], events: EventQueue) -> 
         events.post("input", warning)
 
 
-def build_verdict(chain: Chain, options: RunOptions, *, is_stream: bool = False) -> Verdict:
-    """For a chain that runs without an engine."""
+def build_verdict(chain: Chain, options: RunOptions, *, streamed: Sequence[int] | None = None) -> Verdict:
+    """For a chain that runs without an engine. `streamed` are the channels that a `Stream` has picked."""
     task, setup = task_of(chain, options), chain.setup
     return Verdict(
         setup.samplerate,
         setup.channels,
         lambda: task,
         chain.events,
-        is_live=is_stream,
-        checks_channels=is_stream,
+        is_live=streamed is not None,
+        checks_channels=streamed is not None,
+        picked=streamed,
     )
 
 

@@ -38,7 +38,7 @@ def _whole(value: object, low: int, high: int, rule: str) -> int:
 def check_path(path: object, what: str) -> Path:
     if isinstance(path, str | os.PathLike) and isinstance(text := os.fspath(path), str) and "\0" not in text:
         return Path(text)
-    raise UsageError(f"{what} must be the path of a file, not {shown(path)}.")
+    raise UsageError(f"{what} must be a path, not {shown(path)}.")
 
 
 def check_examples(examples: object) -> Mapping[int, ArrayLike]:

@@ -155,7 +155,9 @@ def _step(entry: object, folder: Path) -> Step:
     if not (isinstance(entry, dict) and "plugin" in entry):
         raise UsageError('Each [[chain]] table needs plugin = "NAME".')
     if "id" in entry and not re.fullmatch(r"[^\s=]([^=]*[^\s=])?", entry["id"]):
-        raise UsageError(f"--set could not name the id {shown(entry['id'])}. Use a word with no = in it.")
+        raise UsageError(
+            f"No parameter could be set by the id {shown(entry['id'])}. Use a word with no = in it."
+        )
     params = entry.get("params", {})
     for key, value in params.items():
         if not isinstance(value, Value) or (isinstance(value, int) and value.bit_length() > 64):

@@ -19,6 +19,17 @@ def remedy_for(plugin: str, diagnosis: str, *, is_limited: bool) -> dict[str, ob
     return {}
 
 
+def how_to_overwrite(caller: Caller) -> str:
+    """For the middle of a sentence. The window never does."""
+    return {"command": "add --overwrite", "python": "give overwrite=True", "window": ""}[caller]
+
+
+def how_to_pick_one(caller: Caller) -> str:
+    """Of the channels, to follow "as with"."""
+    python = 'audio[:, :1], or channels="1" for listen'
+    return {"command": "--channels 1", "python": python, "window": "Channels set to 1"}[caller]
+
+
 def control_for(caller: Caller, option: str) -> str:
     """As in "--channels", to follow "with"."""
     return {"command": f"--{option}", "python": f"{option}=...", "window": option.capitalize()}[caller]

@@ -8,6 +8,8 @@ from rtbss.dsp.panning import is_panned
 from rtbss.host.config.presets import Preset, built_in_descriptions, load_preset
 from rtbss.plugin import Setup
 
+ONE_CHANNEL = frozenset({"isnmf", "tri-isnmf"})
+
 
 def needs_sample(preset: str | os.PathLike[str] | Preset | None, setup: Setup) -> bool:
     """Whether some audio could change what `default_preset` picks."""

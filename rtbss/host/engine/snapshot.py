@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from rtbss.audio import Audio, finite
 from rtbss.dsp.health import ChannelHealth, ChannelState
+from rtbss.host.analysis.doa import direction_reading
 from rtbss.plugin import Reading
 
 _HEALTH_SECONDS = 3
@@ -66,9 +67,7 @@ class Snapshot:
         return max(len(self.outputs.peak) - self.spare_outputs, 1)
 
     def with_directions(self, degrees: Sequence[float | None]) -> "Snapshot":
-        outputs = len(self.outputs.peak)
-        values = np.array([*degrees, *[None] * outputs][:outputs], float)
-        reading = Reading("direction", "per-output", values, unit="degrees")
+        reading = direction_reading(degrees, len(self.outputs.peak))
         return replace(self, readings={**self.readings, "array.direction": reading})
 
 

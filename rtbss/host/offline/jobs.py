@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from rtbss.errors import Fault
-from rtbss.events import Event, EventQueue
+from rtbss.events import Event
 from rtbss.host.analysis.doa import DoaTracker, directions_line
 from rtbss.host.builder import build_chain
 from rtbss.host.builder.destinations import check_destinations
+from rtbss.host.builder.hints import HintedEvents
 from rtbss.host.builder.inputs import pick_channels
 from rtbss.host.builder.verdicts import build_verdict, check_channels
 from rtbss.host.builder.whole_input import open_whole, prepare_whole
@@ -60,7 +61,7 @@ def run_job(
     check_destinations(options, job.folder, paths)
     with closing(open_whole(paths, options)) as file:
         picked, positions = pick_channels(options, file.channels, file.name)
-        file.picked, rate, events = picked, file.samplerate, EventQueue(report)
+        file.picked, rate, events = picked, file.samplerate, HintedEvents(report)
         for warning in file.warnings:
             events.post("input", warning)
         for note in file.notes:
@@ -70,6 +71,8 @@ def run_job(
         sample = excerpts(aligned, rate)
         check_channels(sample, picked, events)
         with closing(build_chain(options, rate, len(picked), sample, events=events)) as chain:
+            if not job.live:
+                events.hint_at_live(options.caller, chain.preset)
             if options.preset is None:
                 task = f"{chain.setup.sources or 'auto'} source(s) in {len(picked)} channel(s)"
                 events.post("info", f"Using the preset {chain.preset.name}, for {task}.")

@@ -33,6 +33,7 @@ _MAX_EVENTS_OF_A_KIND = 100
 _AUDIO_NAME = r"(input|source-\d+)\.(wav|flac)"
 _AUDIO_FILE = re.compile(rf"{_AUDIO_NAME}|\.{_AUDIO_NAME}\.\d+\.part")  # a kill can leave a draft
 _RESERVED_BYTES = 1 << 16
+_BY_FLAG = "add --overwrite"
 
 
 def is_recorded_name(name: str) -> bool:
@@ -51,19 +52,26 @@ def _is_own_mix(path: Path) -> bool:
     return False
 
 
-def check_mix(folder: Path, *, overwrite: bool, reading: Iterable[str | os.PathLike[str]] = ()) -> None:
+def check_mix(
+    folder: Path, *, overwrite: bool, reading: Iterable[str | os.PathLike[str]] = (), how: str = _BY_FLAG
+) -> None:
     """Refuse a mix that would replace an input, or without leave any other file."""
     if not os.path.lexists(path := folder / MIX):
         return
     if _identity(path) in set(map(_identity, reading)) - {None}:
         raise UsageError(f"{path} is this run's input, and the mix would replace it. Choose another folder.")
     if path.is_dir() or not overwrite:
-        remedy = "" if path.is_dir() else ", or add --overwrite"
+        remedy = f", or {how}" if how and not path.is_dir() else ""
         raise UsageError(f"{path} is in the way of the mix. Choose another folder{remedy}.")
 
 
-def check_folder(folder: Path, *, overwrite: bool, reading: Iterable[str | os.PathLike[str]] = ()) -> None:
-    """Refuse a folder whose use would destroy something. `reading` are files that the run reads."""
+def check_folder(
+    folder: Path, *, overwrite: bool, reading: Iterable[str | os.PathLike[str]] = (), how: str = _BY_FLAG
+) -> None:
+    """Refuse a folder whose use would destroy something.
+
+    `reading` are files that the run reads, and `how` says how its caller could allow overwriting.
+    """
     try:
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         existing = recorded_files(folder)
@@ -75,7 +83,8 @@ def check_folder(folder: Path, *, overwrite: bool, reading: Iterable[str | os.Pa
         raise Fault(f"Cannot write to {nearest}: it is read-only. Choose another folder.")
     check_inputs_are_safe([folder], reading)
     if existing and not overwrite:
-        raise UsageError(f"{folder} already holds a recording. Choose another folder, or add --overwrite.")
+        remedy = f", or {how}" if how else ""
+        raise UsageError(f"{folder} already holds a recording. Choose another folder{remedy}.")
 
 
 def check_inputs_are_safe(folders: Iterable[Path], reading: Iterable[str | os.PathLike[str]]) -> None:

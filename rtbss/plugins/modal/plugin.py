@@ -118,7 +118,7 @@ class _Modal(Plugin):
         return {
             "too-many-sources": f"Sound came from at least {heard} directions, which is more than there are "
             "outputs, so some outputs hold several sources. Ask for more sources, or for auto. "
-            "If a source was panned elsewhere during a recording, separate it live (--live)."
+            "If a source was panned elsewhere during a recording, separate it live."
         }
 
     def render(self, recording: Recording) -> Iterator[Audio]:

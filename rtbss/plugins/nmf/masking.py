@@ -41,7 +41,7 @@ class MaskingPlugin(Plugin):
         super().__init__(setup, params)
         self.outputs = setup.sources or 2
         if setup.channels != 1:
-            raise ValueError(f"it takes one channel, not {setup.channels}. Pick one, as with --channels 1.")
+            raise ValueError(f"it takes one channel, not {setup.channels}. Pick one.")
         check_sources(self.outputs, max_sources)
 
     def _assemble(

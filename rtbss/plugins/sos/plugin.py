@@ -124,8 +124,8 @@ class Sos(Plugin):
             ):
                 self._warnings["mixing-changes"] = (
                     "No one mixing matrix fits the whole recording, so the sources are not fully separated. "
-                    "If the mix changes, separate it live (--live), which follows changes. "
-                    "If there are more sources than outputs, ask for more, or use the preset esprit."
+                    "If there are more sources than outputs, ask for more, or use the preset esprit. "
+                    "If the mix changes, separate it live, which follows changes."
                 )
         demixer = Demixer(self._model.demixing, self.setup.samplerate)
         for start in starts:
