@@ -1,4 +1,4 @@
-"""What Windows does in its own way, and must come to the same. scripts/test-wine runs these there."""
+"""What Windows and macOS do in their own way, and must come to the same. scripts/test-wine runs these."""
 
 import json
 import signal
@@ -11,7 +11,7 @@ import soundfile
 
 from rtbss.io.blocks import Block
 from rtbss.io.record.session import Session
-from tests.support import session_of, wait_until
+from tests.support import read, session_of, wait_until
 
 RATE = 16_000
 IS_WINDOWS = sys.platform == "win32"
@@ -70,3 +70,21 @@ def test_windows_lists_each_device_once_and_records_through_wasapi(cli, tmp_path
     result = cli("live", *flags, "--record", tmp_path)
     assert result.returncode == 0, result.stderr
     assert session_of(tmp_path)["frames"] == session_of(tmp_path)["samplerate"]
+    assert read(tmp_path / "input.wav").any()
+
+
+def test_a_microphone_that_gives_only_zeros_is_blamed_on_permission_on_macos(virtual_audio):
+    """The run is too short for the engine's own check, which comes after 3 s."""
+    virtual_audio()
+    program = """if True:
+        import sys, numpy, rtbss.dsp
+        real, sys.platform = sys.platform, "darwin"
+        import rtbss.dsp.health
+        sys.platform = real
+        from rtbss.cli.main import main
+        main()
+    """
+    command = [sys.executable, "-c", program, "live", "--preset", "sos", "--duration", "0.2"]
+    said = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stderr
+    assert said.count("The input is silent") == 1
+    assert "Privacy & Security" in said

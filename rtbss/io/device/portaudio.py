@@ -44,7 +44,9 @@ def _caller_has_streams(sounddevice: Any) -> bool:
     kinds = [sounddevice._StreamBase]
     for kind in kinds:
         kinds += kind.__subclasses__()
-    return any(type(one) in kinds and getattr(one, "_ptr", None) for one in gc.get_referrers(*kinds))
+    streams = [one for one in gc.get_referrers(*kinds) if type(one) in kinds]
+    # One that failed to open has no rate, and never counts as closed. Its error can keep it alive for long.
+    return any(hasattr(one, "samplerate") and not one.closed for one in streams)
 
 
 @contextmanager
