@@ -72,7 +72,7 @@ class CrosstalkMeter:
     def leftovers(self) -> NDArray[np.bool_]:
         """The outputs that have held only a faint leak of another since the separator learned."""
         sizes = np.sqrt(np.einsum("bii->bi", self._later[0])).sum(axis=0)
-        is_leak = self._separation(self._later, np.full(len(sizes), np.inf)) < FAIR
+        is_leak = self._separation(self._later, np.full(len(sizes), np.inf)) < GOOD
         return is_leak & (sizes < _FAINT * sizes.max(initial=0))
 
     def nearest(self) -> NDArray[np.intp]:

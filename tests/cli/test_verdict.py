@@ -124,6 +124,18 @@ def test_one_voice_split_in_two_is_poor(cli, voices):
     assert max(source["separation"] for source in session_of(OUT)["sources"]) < 0.5
 
 
+def test_two_talkers_under_hiss_come_apart_or_it_says_why_not(cli, corpus):
+    (path,) = (corpus / "field" / "respeaker_usb4").glob("*a224e34_3*")
+    result = cli("separate", path, "-o", OUT)
+    assert "give --sources auto" in result.stderr
+    assert "Warning" in result.stderr or min(one["active_seconds"] for one in session_of(OUT)["sources"]) > 1
+
+
+def test_microphones_1_cm_apart_are_not_one_signal(cli, corpus):
+    result = separate(cli, read(corpus / "field" / "xmos" / "two-talkers-1cm.flac"))
+    assert result.returncode == 0 and "Warning" not in result.stderr
+
+
 def test_a_desk_preset_on_microphones_points_to_room(cli, scene, caplog):
     separate(cli, scene.mixture, "--preset", "sos")
     assert session_of(OUT)["events"][-1]["remedy"] == {"preset": "room"}

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from rtbss.dsp.crosstalk import grade
+from rtbss.dsp.crosstalk import FAIR, grade
 from rtbss.dsp.health import ChannelHealth
 from rtbss.dsp.input_meter import InputMeter
 from rtbss.dsp.panning import is_panned
@@ -14,6 +14,8 @@ from rtbss.host.config.remedies import Caller, how_to_give
 from rtbss.host.config.selection import ONE_CHANNEL
 
 _INSTANTANEOUS = {"bca", "emd", "esprit", "sos"}
+_AT_ONCE = {"crowd", "room"}  # they need a few seconds of each source
+_LEAST_FOR_CROWD = 0.65  # its masks give each cell to one output, so even the halves of a voice share little
 _MIN_SECONDS, _MIN_SECONDS_IN_A_ROOM = 1.0, 3.0
 _CHANCE_SECONDS, _CHANCE_SHARE = 0.2, 0.002  # for which steady noise may seem to stand out
 _MIN_SECONDS_ABOVE_NOISE = 0.75
@@ -59,7 +61,8 @@ def find_doubts(run: Evidence) -> list[Doubt]:
         return []
     if doubt := _lack_of_sound(run) or _one_signal(run):
         return [doubt]
-    return list({doubt.name: doubt for doubt in (_empty_outputs(run), shared_sound(run)) if doubt}.values())
+    doubts = {doubt.name: doubt for doubt in (_empty_outputs(run), shared_sound(run)) if doubt}
+    return list(doubts.values()) or list(filter(None, [_hardly_heard(run)]))
 
 
 def _lack_of_sound(run: Evidence) -> Doubt | None:
@@ -85,11 +88,11 @@ def _lack_of_sound(run: Evidence) -> Doubt | None:
 
 
 def _one_signal(run: Evidence) -> Doubt | None:
-    # A desk can mix two sources almost alike, and they still come apart.
+    # A desk can mix two sources almost alike, microphones can be 1 cm apart, and they still come apart.
     came_apart = all(grade(source.separation) == "good" for source in run.sources)
     if run.task.plugins & ONE_CHANNEL or (came_apart and run.task.plugins & _INSTANTANEOUS):
         return None
-    if not run.input.is_one_signal() or _has_too_few_channels(run):
+    if not run.input.is_one_signal() or _has_too_few_channels(run) or (came_apart and run.input.has_delays()):
         return None
     return Doubt(
         "one-signal",
@@ -123,8 +126,24 @@ def _empty_outputs(run: Evidence) -> Doubt | None:
     )
 
 
+def _hardly_heard(run: Evidence) -> Doubt | None:
+    """An output that is not faint, but has no turns to speak of, holds noise or scraps of a voice."""
+    task, active = run.task, [source.active_seconds for source in run.sources]
+    if not task.plugins & _AT_ONCE or task.is_taught or task.has_spare_outputs or run.input.is_tonal():
+        return None
+    brief = [k for k, seconds in enumerate(active) if seconds < _MIN_SECONDS]
+    if not brief or max(active) < _MIN_SECONDS_IN_A_ROOM:
+        return None
+    if run.said & _EXPLAIN_SHARED or _has_too_few_channels(run):
+        return None
+    finding = f"{_sources(brief)} hardly {'stands' if len(brief) == 1 else 'stand'} out from the noise."
+    cause = "a source is too faint or too brief, and much of it is probably in another output"
+    return _with_fewer(run, "empty-output", finding, cause, len(active) - len(brief))
+
+
 def shared_sound(run: Evidence) -> Doubt | None:
-    poor = [k for k, source in enumerate(run.sources) if grade(source.separation) == "poor"]
+    least = _LEAST_FOR_CROWD if "crowd" in run.task.plugins else FAIR
+    poor = [k for k, one in enumerate(run.sources) if one.separation is not None and one.separation < least]
     if not poor or run.said & _EXPLAIN_SHARED or _has_too_few_channels(run):
         return None
     if doubt := _one_signal(run):
@@ -151,6 +170,8 @@ def _with_fewer(run: Evidence, name: str, finding: str, other_cause: str, count:
         advice = "Give it a longer stretch in which all sound, with a mix that does not change."
     else:
         advice = "Record for longer, with the microphones nearer and the sources further apart."
+        if "room" in run.task.plugins and len(run.sources) > 2:
+            advice += f" For people who take turns, {_to_use(run, 'conversation')}."
     if not count:
         return Doubt(name, f"{finding} Nothing was found to separate. {advice}")
     fewer = how_to_give(run.task.caller, "sources", count)

@@ -20,6 +20,7 @@ from rtbss.host.chain.details import session_details
 from rtbss.host.chain.models import save_model
 from rtbss.host.config.options import RunOptions
 from rtbss.host.config.presets import preset_names
+from rtbss.host.config.remedies import how_to_give
 from rtbss.io.read.slices import excerpts
 from rtbss.io.record.session import Session
 from rtbss.plugin import Recording
@@ -76,6 +77,9 @@ def run_job(
             if options.preset is None:
                 task = f"{chain.setup.sources or 'auto'} source(s) in {len(picked)} channel(s)"
                 events.post("info", f"Using the preset {chain.preset.name}, for {task}.")
+                if options.sources is None and chain.preset.name == "room" and len(picked) > chain.outputs:
+                    count = how_to_give(options.caller, "sources", "auto")
+                    events.post("info", f"If there may be more sources, {count} to have them counted.")
             details = session_details(chain, file.name, picked, live=job.live)
             details |= {"origin": origin} if origin else {}
             details |= {"directions": doa.degrees} if doa else {}

@@ -80,6 +80,34 @@ def test_what_a_separator_has_explained_is_not_said_again(scene, before, after):
     assert [event.name for event in events.take()[1:]] == after
 
 
+def judged(plugin, mixture, outputs):
+    events = EventQueue()
+    verdict = verdict_for(plugin, events, channels=mixture.shape[1])
+    verdict.write(Block(len(mixture), mixture, outputs.astype(np.float32)))
+    verdict.close()
+    return [event.name for event in events.take()]
+
+
+def test_an_output_of_hiss_beside_one_with_both_voices_is_no_second_source(scene, voices):
+    hiss = np.random.default_rng(0).normal(0, 0.02, len(voices))
+    assert judged("room", scene.mixture, np.c_[voices.sum(axis=1), hiss]) == ["empty-output"]
+    assert judged("room", scene.mixture, voices * [1, 0.3]) == []
+
+
+def test_a_faint_leak_under_hiss_is_empty_although_it_reads_fair(voices):
+    hiss = np.random.default_rng(0).normal(0, 1e-3, len(voices))
+    at_first = np.arange(len(voices)) < 2 * RATE
+    leak = np.where(at_first, 1, 0.01) * voices[:, 0] + hiss
+    assert 0.5 < summaries(np.c_[voices[:, 0], leak][3 * RATE :] * [1, 100])[1].separation < 0.75
+    assert summaries(np.c_[voices[:, 0], leak])[0].separation is None
+
+
+def test_masks_are_held_to_more_than_filters(scene, voices):
+    leaky = voices @ [[1, 0.2], [0.2, 1]]
+    assert 0.5 < summaries(leaky)[0].separation < 0.65
+    assert [judged(name, scene.mixture, leaky) for name in ("room", "crowd")] == [[], ["same-sound"]]
+
+
 def test_each_recording_of_a_run_is_judged_alone(scene, voices):
     events, kept = EventQueue(), []
     run = verdict_for("room", events)

@@ -1,4 +1,4 @@
-import resource
+import os
 import shutil
 import subprocess
 import sys
@@ -96,6 +96,7 @@ for calls in range(1, 1000):
 """
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_a_kill_after_any_call_to_the_disk_leaves_files_that_open(tmp_path):
     subprocess.run([sys.executable, "-c", KILLED_AT_A_CALL], cwd=tmp_path, check=True, timeout=120)
     folders = sorted(tmp_path.iterdir(), key=lambda folder: int(folder.name))
@@ -108,6 +109,7 @@ def test_a_kill_after_any_call_to_the_disk_leaves_files_that_open(tmp_path):
 
 
 def test_a_full_disk_leaves_what_was_written_readable_and_in_step(tmp_path):
+    resource = pytest.importorskip("resource", reason="Windows has no limit on the size of files")
     buffered = BufferedSink(new_session(tmp_path))
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, limits[1]))
