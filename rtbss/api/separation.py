@@ -15,6 +15,7 @@ from rtbss.host.analysis.doa import DoaTracker, directions_line
 from rtbss.host.builder import build_chain
 from rtbss.host.builder.hints import HintedEvents
 from rtbss.host.builder.inputs import pick_columns
+from rtbss.host.builder.recount import Recount
 from rtbss.host.builder.verdicts import build_verdict, check_channels
 from rtbss.host.builder.whole_input import prepare_whole
 from rtbss.host.chain.alignment import concatenate
@@ -68,14 +69,17 @@ def separate(
     events.hint_at_live(options.caller, chain.preset)
     with closing(chain):
         verdict, parts, done = build_verdict(chain, options), [], 0
+        recount = Recount(chain, options, len(aligned))
         for block in chain.render(aligned):
             assert block.outputs is not None
             verdict.write(heard := replace(block, input=aligned[done : done + block.frames]))
+            recount.write(heard)
             if doa:
                 doa.write(heard)
             parts.append(block.outputs)
             done += block.frames
         verdict.close()
+        recount.close()
         if doa:
             doa.close()
             events.post("info", directions_line(doa.degrees))

@@ -127,8 +127,13 @@ def test_one_voice_split_in_two_is_poor(cli, voices):
 def test_two_talkers_under_hiss_come_apart_or_it_says_why_not(cli, corpus):
     (path,) = (corpus / "field" / "respeaker_usb4").glob("*a224e34_3*")
     result = cli("separate", path, "-o", OUT)
-    assert "give --sources auto" in result.stderr
     assert "Warning" in result.stderr or min(one["active_seconds"] for one in session_of(OUT)["sources"]) > 1
+
+
+def test_three_at_once_in_two_outputs_are_counted(cli, corpus):
+    event = only_warning(separate(cli, read(corpus / "recorded" / "quiet-3" / "mixture.flac")[: 12 * RATE]))
+    assert (event["name"], event["remedy"]) == ("too-many-sources", {"sources": 3})
+    assert "give --sources 3" in event["text"]
 
 
 def test_microphones_1_cm_apart_are_not_one_signal(cli, corpus):

@@ -13,6 +13,7 @@ from rtbss.host.builder import build_chain
 from rtbss.host.builder.destinations import check_destinations
 from rtbss.host.builder.hints import HintedEvents
 from rtbss.host.builder.inputs import pick_channels
+from rtbss.host.builder.recount import Recount
 from rtbss.host.builder.verdicts import build_verdict, check_channels
 from rtbss.host.builder.whole_input import open_whole, prepare_whole
 from rtbss.host.chain.chain import Chain
@@ -20,7 +21,6 @@ from rtbss.host.chain.details import session_details
 from rtbss.host.chain.models import save_model
 from rtbss.host.config.options import RunOptions
 from rtbss.host.config.presets import preset_names
-from rtbss.host.config.remedies import how_to_give
 from rtbss.io.read.slices import excerpts
 from rtbss.io.record.session import Session
 from rtbss.plugin import Recording
@@ -77,9 +77,6 @@ def run_job(
             if options.preset is None:
                 task = f"{chain.setup.sources or 'auto'} source(s) in {len(picked)} channel(s)"
                 events.post("info", f"Using the preset {chain.preset.name}, for {task}.")
-                if options.sources is None and chain.preset.name == "room" and len(picked) > chain.outputs:
-                    count = how_to_give(options.caller, "sources", "auto")
-                    events.post("info", f"If there may be more sources, {count} to have them counted.")
             details = session_details(chain, file.name, picked, live=job.live)
             details |= {"origin": origin} if origin else {}
             details |= {"directions": doa.degrees} if doa else {}
@@ -100,7 +97,7 @@ def _write(
     progress: Callable[[float], None],
 ) -> int:
     session, options, is_complete = None, job.options, False
-    verdict = build_verdict(chain, options)
+    verdict, recount = build_verdict(chain, options), None if job.live else Recount(chain, options, len(file))
     with closing(chain.simulate_live(file) if job.live else chain.render(file)) as blocks:
         try:
             for block in blocks:
@@ -118,6 +115,8 @@ def _write(
                     session.follow(chain.events.reader())
                 heard = replace(block, input=file[session.frames : session.frames + block.frames])
                 verdict.write(heard)
+                if recount:
+                    recount.write(heard)
                 if doa:
                     doa.write(heard)
                 session.write(block)
@@ -125,6 +124,8 @@ def _write(
             if doa:
                 doa.close()
             verdict.close()
+            if recount:
+                recount.close()
             is_complete = True
         except Fault as error:  # the caller shows it
             if session is not None:
