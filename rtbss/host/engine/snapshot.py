@@ -8,9 +8,14 @@ from numpy.typing import NDArray
 
 from rtbss.audio import Audio, finite
 from rtbss.dsp.health import ChannelHealth, ChannelState
+from rtbss.host.analysis.doa import direction_reading
 from rtbss.plugin import Reading
 
 _HEALTH_SECONDS = 3
+
+
+def describe_outage(name: str) -> str:
+    return f"{name!r} has stopped delivering sound. Plug it in again, and rtbss will go on."
 
 
 @dataclass(frozen=True)
@@ -46,10 +51,15 @@ class Snapshot:
     readings: Mapping[str, Reading] = field(default_factory=dict)
     bypassed: Mapping[str, str] = field(default_factory=dict)
     """By plugin id: why it failed, or "" if the user bypassed it."""
-    outage: str = ""
-    """What is wrong with the input just now."""
+    lost_input: str | None = None
+    """The input's name, while it delivers no sound."""
     spare_outputs: int = 0
     """How many of the last outputs have had no source yet."""
+
+    @property
+    def outage(self) -> str:
+        """`lost_input` in words, for showing."""
+        return "" if self.lost_input is None else describe_outage(self.lost_input)
 
     @property
     def sources(self) -> int:
@@ -57,9 +67,7 @@ class Snapshot:
         return max(len(self.outputs.peak) - self.spare_outputs, 1)
 
     def with_directions(self, degrees: Sequence[float | None]) -> "Snapshot":
-        outputs = len(self.outputs.peak)
-        values = np.array([*degrees, *[None] * outputs][:outputs], float)
-        reading = Reading("direction", "per-output", values, unit="degrees")
+        reading = direction_reading(degrees, len(self.outputs.peak))
         return replace(self, readings={**self.readings, "array.direction": reading})
 
 

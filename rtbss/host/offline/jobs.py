@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from rtbss.errors import Fault
-from rtbss.events import Event, EventQueue
+from rtbss.events import Event
 from rtbss.host.analysis.doa import DoaTracker, directions_line
 from rtbss.host.builder import build_chain
 from rtbss.host.builder.destinations import check_destinations
+from rtbss.host.builder.hints import HintedEvents
 from rtbss.host.builder.inputs import pick_channels
+from rtbss.host.builder.recount import Recount
 from rtbss.host.builder.verdicts import build_verdict, check_channels
 from rtbss.host.builder.whole_input import open_whole, prepare_whole
 from rtbss.host.chain.chain import Chain
@@ -60,7 +62,7 @@ def run_job(
     check_destinations(options, job.folder, paths)
     with closing(open_whole(paths, options)) as file:
         picked, positions = pick_channels(options, file.channels, file.name)
-        file.picked, rate, events = picked, file.samplerate, EventQueue(report)
+        file.picked, rate, events = picked, file.samplerate, HintedEvents(report)
         for warning in file.warnings:
             events.post("input", warning)
         for note in file.notes:
@@ -70,6 +72,8 @@ def run_job(
         sample = excerpts(aligned, rate)
         check_channels(sample, picked, events)
         with closing(build_chain(options, rate, len(picked), sample, events=events)) as chain:
+            if not job.live:
+                events.hint_at_live(options.caller, chain.preset)
             if options.preset is None:
                 task = f"{chain.setup.sources or 'auto'} source(s) in {len(picked)} channel(s)"
                 events.post("info", f"Using the preset {chain.preset.name}, for {task}.")
@@ -80,7 +84,7 @@ def run_job(
             if doa:
                 events.post("info", directions_line(doa.degrees[:written]))
             if options.save_model:
-                save_model(options.save_model, chain.instances)
+                save_model(options.save_model, chain.instances, keeps_previous=options.updates_model)
             return written
 
 
@@ -93,7 +97,7 @@ def _write(
     progress: Callable[[float], None],
 ) -> int:
     session, options, is_complete = None, job.options, False
-    verdict = build_verdict(chain, options)
+    verdict, recount = build_verdict(chain, options), None if job.live else Recount(chain, options, len(file))
     with closing(chain.simulate_live(file) if job.live else chain.render(file)) as blocks:
         try:
             for block in blocks:
@@ -111,6 +115,8 @@ def _write(
                     session.follow(chain.events.reader())
                 heard = replace(block, input=file[session.frames : session.frames + block.frames])
                 verdict.write(heard)
+                if recount:
+                    recount.write(heard)
                 if doa:
                     doa.write(heard)
                 session.write(block)
@@ -118,6 +124,8 @@ def _write(
             if doa:
                 doa.close()
             verdict.close()
+            if recount:
+                recount.close()
             is_complete = True
         except Fault as error:  # the caller shows it
             if session is not None:

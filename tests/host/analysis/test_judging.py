@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from rtbss.dsp.source_meter import SourceMeter
 from rtbss.events import EventQueue
 from rtbss.host.analysis.doubts import Task
+from rtbss.host.analysis.residual import holds_notes, may_hide_a_source
 from rtbss.host.analysis.verdict import Verdict
 from rtbss.io.blocks import Block
 
@@ -78,6 +79,48 @@ def test_what_a_separator_has_explained_is_not_said_again(scene, before, after):
     verdict.write(Block(len(scene.mixture), scene.mixture, scene.mixture[:, :2].copy()))
     verdict.close()
     assert [event.name for event in events.take()[1:]] == after
+
+
+def judged(plugin, mixture, outputs):
+    events = EventQueue()
+    verdict = verdict_for(plugin, events, channels=mixture.shape[1])
+    verdict.write(Block(len(mixture), mixture, outputs.astype(np.float32)))
+    verdict.close()
+    return [event.name for event in events.take()]
+
+
+def test_an_output_of_hiss_beside_one_with_both_voices_is_no_second_source(scene, voices):
+    hiss = np.random.default_rng(0).normal(0, 0.02, len(voices))
+    assert judged("room", scene.mixture, np.c_[voices.sum(axis=1), hiss]) == ["empty-output"]
+    assert judged("room", scene.mixture, voices * [1, 0.3]) == []
+
+
+def test_a_faint_leak_under_hiss_is_empty_although_it_reads_fair(voices):
+    hiss = np.random.default_rng(0).normal(0, 1e-3, len(voices))
+    at_first = np.arange(len(voices)) < 2 * RATE
+    leak = np.where(at_first, 1, 0.01) * voices[:, 0] + hiss
+    assert 0.5 < summaries(np.c_[voices[:, 0], leak][3 * RATE :] * [1, 100])[1].separation < 0.75
+    assert summaries(np.c_[voices[:, 0], leak])[0].separation is None
+
+
+def test_masks_are_held_to_more_than_filters(scene, voices):
+    leaky = voices @ [[1, 0.2], [0.2, 1]]
+    assert 0.5 < summaries(leaky)[0].separation < 0.65
+    assert [judged(name, scene.mixture, leaky) for name in ("room", "crowd")] == [[], ["same-sound"]]
+
+
+def test_a_third_voice_shows_in_what_the_outputs_leave_unexplained(voices):
+    three = np.c_[voices, voices[::-1, 0]]
+    microphones = (three @ np.random.default_rng(0).standard_normal((3, 4))).astype(np.float32)
+    assert not may_hide_a_source(microphones, three)
+    assert may_hide_a_source(microphones, np.c_[three[:, 0], three[:, 1:].sum(axis=1)])
+    assert not may_hide_a_source(0 * microphones, 0 * three)
+
+
+def test_a_melody_holds_notes_and_talk_does_not(scene):
+    hertz = np.repeat(np.random.default_rng(0).uniform(250, 900, 20), RATE // 2)
+    assert holds_notes(np.sin(2 * np.pi * hertz.cumsum() / RATE)[:, None])
+    assert not holds_notes(scene.mixture) and not holds_notes(scene.mixture[:10])
 
 
 def test_each_recording_of_a_run_is_judged_alone(scene, voices):
