@@ -74,7 +74,6 @@ _FOR_THE_WINDOW: dict[str, str | Callable[[re.Match[str]], str]] = {
     r", with `rtbss devices`": "",
     r"give --output-device": "choose in Setup, under Output device,",
     r"give --monitor": "choose under Output",
-    r"separate it live \(--live\)": "play it as the live input",
     r"(?:give|start `rtbss gui` with) --preset ([\w-]+)": r"use the preset \1",
     r"(?:give|start `rtbss gui` with) --(array|late|rate|tracks)(?: (\S*[^\s.,;]))?": lambda found: (
         f"set {_FIELDS[found[1]]}{f' to {found[2]}' if found[2] else ''} in Setup or More settings"

@@ -5,7 +5,6 @@ from numpy.typing import NDArray
 
 from rtbss.audio import Audio, finite
 from rtbss.dsp.chunks import Chunker
-from rtbss.dsp.health import ChannelHealth
 from rtbss.dsp.spectrometer import Spectrometer
 from rtbss.dsp.stft import whole_frames
 
@@ -21,8 +20,7 @@ _STEADY_PHASES = 0.25  # the correlation of two halves of the sample. For a desk
 
 
 class InputMeter:
-    def __init__(self, samplerate: int, channels: int, *, checks_channels: bool = False) -> None:
-        self._health = ChannelHealth(channels) if checks_channels else None
+    def __init__(self, samplerate: int, channels: int) -> None:
         self._spectrometer = Spectrometer(samplerate)
         self._size = self._spectrometer.hop
         self._group_seconds = _GROUP_FRAMES * self._size / samplerate
@@ -47,8 +45,6 @@ class InputMeter:
         self._measure(self._chunker.flush())
 
     def _measure(self, chunk: Audio) -> None:
-        if self._health is not None:
-            self._health.push(chunk)
         magnitudes, energies = self._spectrometer.measure(chunk)
         self.energies += energies
         if not (energy := float(energies.sum())):
@@ -79,9 +75,6 @@ class InputMeter:
         floors = (counts > _FLOOR_QUANTILE * counts[:, -1:]).argmax(axis=1)
         below = counts[np.arange(len(counts)), np.minimum(floors + _ABOVE_FLOOR_DB, _LEVELS - 1)]
         return float((counts[:, -1] - below).max() * self._group_seconds)
-
-    def channel_warnings(self) -> list[str]:
-        return self._health.warnings(list(range(1, len(self.energies) + 1))) if self._health else []
 
     def is_dead(self, channel: int) -> bool:
         return bool(self.energies[channel] <= _DEAD * self.energies.max())

@@ -31,7 +31,7 @@ def holds_notes(audio: Audio) -> bool:
 def may_hide_a_source(microphones: Audio, outputs: Audio) -> bool:
     """Both are (frames, columns) at `RATE`, and lined up. A live room can look the same."""
     heard, separated = (
-        whole_frames(audio, _SIZE, _HOP)[:, :, _BINS].transpose(2, 1, 0).astype(complex)
+        whole_frames(audio, _SIZE, _HOP)[:, :, _BINS].transpose(2, 1, 0).copy()
         for audio in (microphones[:, :_MICROPHONES], outputs)
     )
     lagged = np.concatenate([np.roll(separated, lag, axis=1) for lag in _LAGS], axis=2)
@@ -39,9 +39,9 @@ def may_hide_a_source(microphones: Audio, outputs: Audio) -> bool:
     if frames < 4 * unknowns:
         return False
     adjoint = lagged.conj().swapaxes(1, 2)
-    gram = adjoint @ lagged
-    gram += (1e-7 * np.einsum("fii->f", gram)[:, None, None] + 1e-30) * np.eye(unknowns)
-    residual = heard - lagged @ np.linalg.solve(gram, adjoint @ heard)
+    gram = (adjoint @ lagged).astype(complex)
+    gram += (1e-6 * np.einsum("fii->f", gram)[:, None, None] + 1e-30) * np.eye(unknowns)
+    residual = heard - lagged @ np.linalg.solve(gram, adjoint @ heard).astype(np.complex64)
     powers = (np.abs(residual) ** 2).mean(axis=2) / (1 - unknowns / frames)
     mean, steady = powers.mean(axis=1), np.median(powers, axis=1) + 1e-30
     share = (mean - steady) / ((np.abs(heard) ** 2).mean(axis=(1, 2)) + 1e-30)

@@ -45,7 +45,8 @@ class Recount:
         """After the verdict, since any other doubt already tells the user not to trust the result."""
         if not self._kept or any(event.kind == "diagnosis" for event in self._events()):
             return
-        both = soxr.resample(finite(np.concatenate(self._kept)), self._chain.setup.samplerate, RATE)
+        both, rate = finite(np.concatenate(self._kept)), self._chain.setup.samplerate
+        both = both if rate == RATE else soxr.resample(both, rate, RATE)
         outputs, microphones = map(np.ascontiguousarray, np.split(both, [self._chain.outputs], axis=1))
         if holds_notes(microphones) or not may_hide_a_source(microphones, outputs):
             return  # in music, room counts an instrument's notes as sources

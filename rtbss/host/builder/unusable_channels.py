@@ -79,7 +79,7 @@ def _never_sound(recording: Sliceable, samplerate: int, loudest: float) -> Mask:
 
 def _suggest_profile(options: RunOptions, samplerate: int, no_microphone: Mask, events: EventQueue) -> None:
     microphones = tuple(np.flatnonzero(~no_microphone))
-    for array in built_in_arrays() if no_microphone.any() and options.caller != "python" else ():
+    for array in built_in_arrays() if no_microphone.any() else ():
         if (array.samplerate, array.channels, array.microphones) == (
             samplerate,
             len(no_microphone),
