@@ -6,7 +6,6 @@ microphones by different paths, and leave a residual that comes and goes as they
 """
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from rtbss.audio import Audio
 from rtbss.dsp.stft import whole_frames
@@ -17,15 +16,6 @@ _LAGS = range(-2, 10)
 _MICROPHONES = 4
 _UNSTEADY = 2.3  # the residual's mean power over its median, which for steady noise is about 1.1
 _AUDIBLE = 0.015  # of the microphones' power
-_ENVELOPE_BINS, _NOTE_FRAMES = 15, 6
-_HELD = 0.45  # the peaks' correlation after 0.14 s: up to 0.36 for talkers, and from 0.57 for instruments
-
-
-def holds_notes(audio: Audio) -> bool:
-    """Whether the first column's spectral peaks last, as in music. `audio` is at `RATE`."""
-    peaks = np.sqrt(np.abs(whole_frames(audio[:, :1], _SIZE, _HOP)[0, :, _BINS.start : _BINS.stop]))
-    peaks -= uniform_filter1d(peaks, _ENVELOPE_BINS, axis=1)
-    return bool((peaks[_NOTE_FRAMES:] * peaks[:-_NOTE_FRAMES]).sum() > _HELD * (peaks**2).sum())
 
 
 def may_hide_a_source(microphones: Audio, outputs: Audio) -> bool:

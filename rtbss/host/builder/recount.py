@@ -8,7 +8,7 @@ import soxr
 from rtbss.audio import Audio, finite
 from rtbss.dsp.crosstalk import FAIR
 from rtbss.dsp.source_meter import SourceMeter
-from rtbss.host.analysis.residual import RATE, holds_notes, may_hide_a_source
+from rtbss.host.analysis.residual import RATE, may_hide_a_source
 from rtbss.host.chain.chain import Chain
 from rtbss.host.config.options import RunOptions
 from rtbss.host.config.presets import load_preset
@@ -48,8 +48,8 @@ class Recount:
         both, rate = finite(np.concatenate(self._kept)), self._chain.setup.samplerate
         both = both if rate == RATE else soxr.resample(both, rate, RATE)
         outputs, microphones = map(np.ascontiguousarray, np.split(both, [self._chain.outputs], axis=1))
-        if holds_notes(microphones) or not may_hide_a_source(microphones, outputs):
-            return  # in music, room counts an instrument's notes as sources
+        if not may_hide_a_source(microphones, outputs):
+            return
         if (count := _count(microphones)) > outputs.shape[1]:
             self._chain.events.advise(
                 "too-many-sources",

@@ -12,6 +12,8 @@ def remedy_for(plugin: str, diagnosis: str, *, is_limited: bool) -> dict[str, ob
     match plugin, diagnosis:
         case "room", "too-many-sources":
             return {"preset": "conversation", "sources": "auto"}
+        case "room", "held-notes":
+            return {"preset": "music"}
         case "bleed", "not-close-microphones":
             return {"preset": "room"}
         case _, "too-many-sources" if is_limited:

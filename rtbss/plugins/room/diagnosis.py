@@ -9,7 +9,12 @@ def diagnose(tracker: Tracker, *, is_over: bool = False, is_late: bool = False) 
     """`is_over` says that nobody is still to come, and `is_late` that the learner leaves updates out."""
     found = {}
     heard, outputs = tracker.talkers.count, len(tracker.present)
-    if heard > outputs:
+    if tracker.notes.are_held and tracker.notes.is_sure:
+        found["held-notes"] = (
+            "The sound has long notes, as music has. room takes them for reverberation and partly removes "
+            "them. For instruments, use the preset 'music'."
+        )
+    elif heard > outputs and not tracker.notes.are_held:  # each note can seem to come from a place of its own
         found["too-many-sources"] = (
             f"At least {heard} people are speaking, and there {'is' if outputs == 1 else 'are'} only "
             f"{outputs} output{'s' * (outputs > 1)}, so some of them share one or are lost. "

@@ -13,6 +13,7 @@ from rtbss.plugins.room import demixing
 from rtbss.plugins.room.bin_weighting import bin_gains
 from rtbss.plugins.room.change_detection import Baseline, ChangeDetector
 from rtbss.plugins.room.framing import Filters, Framing
+from rtbss.plugins.room.held_notes import NoteDetector
 from rtbss.plugins.room.history import CHUNK_FRAMES, Chunk, History
 from rtbss.plugins.room.output_assignment import Seats, continuity, output_order
 from rtbss.plugins.room.permutation import Powers, pool_frames
@@ -35,6 +36,7 @@ class Tracker:
         self.each: demixing.Mapper = map
         self.detector = ChangeDetector()
         self.talkers = TalkerCounter(framing.frequencies)
+        self.notes = NoteDetector()
         self.filters: Filters | None = None
         """Of the first outputs: those that are being solved for."""
         self.present = np.zeros(outputs, bool)
@@ -75,6 +77,7 @@ class Tracker:
         previous, self._latest = self._latest or chunk, chunk
         self.history.add(chunk)
         self.talkers.push(chunk.spectra, chunk.used)
+        self.notes.push(chunk.spectra, chunk.used)
         has_lost, self.used = self.loses_a_microphone(chunk), chunk.used
         if self.filters is None:
             self.references[:] = self.history.first_microphone()

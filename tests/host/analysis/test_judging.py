@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from rtbss.dsp.source_meter import SourceMeter
 from rtbss.events import EventQueue
 from rtbss.host.analysis.doubts import Task
-from rtbss.host.analysis.residual import holds_notes, may_hide_a_source
+from rtbss.host.analysis.residual import may_hide_a_source
 from rtbss.host.analysis.verdict import Verdict
 from rtbss.io.blocks import Block
 
@@ -115,12 +115,6 @@ def test_a_third_voice_shows_in_what_the_outputs_leave_unexplained(voices):
     assert not may_hide_a_source(microphones, three)
     assert may_hide_a_source(microphones, np.c_[three[:, 0], three[:, 1:].sum(axis=1)])
     assert not may_hide_a_source(0 * microphones, 0 * three)
-
-
-def test_a_melody_holds_notes_and_talk_does_not(scene):
-    hertz = np.repeat(np.random.default_rng(0).uniform(250, 900, 20), RATE // 2)
-    assert holds_notes(np.sin(2 * np.pi * hertz.cumsum() / RATE)[:, None])
-    assert not holds_notes(scene.mixture) and not holds_notes(scene.mixture[:10])
 
 
 def test_each_recording_of_a_run_is_judged_alone(scene, voices):

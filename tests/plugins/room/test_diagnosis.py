@@ -35,6 +35,21 @@ def test_a_file_with_too_few_sources_says_so():
     assert not run_file(mixture, 1)[0].diagnose()
 
 
+@pytest.mark.parametrize("run", [run_live, run_file])
+def test_a_duet_is_sent_to_music(run):
+    hertz = np.repeat(np.random.default_rng(0).uniform(250, 900, (2, 18)), RATE // 2, axis=1)
+    melodies = 0.1 * np.sin(2 * np.pi * hertz.cumsum(axis=1) / RATE)
+    said = run(sum(map(heard, melodies, SEATS))[:, ::2])[0].diagnose()
+    assert list(said) == ["held-notes"]
+    assert "'music'" in said["held-notes"]
+
+
+def test_a_hum_behind_the_talk_is_not_music():
+    talk = in_turns([0, 1, 0])
+    hum = talk.std() * np.sin(2 * np.pi * 600 * np.arange(len(talk)) / RATE)
+    assert "held-notes" not in run_file(talk + hum[:, None])[0].diagnose()
+
+
 def test_a_late_learner_makes_fewer_updates_and_says_so(scene):
     def updates(seconds_each):
         """Sound piles up during an update, as it does behind a device."""
