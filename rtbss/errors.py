@@ -1,5 +1,6 @@
 """What rtbss raises. Every message names the cause and, where there is one, the remedy."""
 
+import errno
 import os
 import traceback
 from collections.abc import Iterable
@@ -27,6 +28,13 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> UsageError:
     guess = f" Did you mean {nearest[0]!r}?" if nearest else ""
     offer = f"Choose from: {', '.join(names)}." if names else "There are none."
     return UsageError(f"Unknown {kind} {name!r}.{guess} {offer}")
+
+
+def remedy_for_writing(error: OSError) -> str:
+    """A sentence without its full stop."""
+    if error.errno in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)):
+        return "Free some space or choose another folder"
+    return "Check that the drive is there and that you may write to it, or choose another folder"
 
 
 def show_traceback(error: BaseException) -> None:

@@ -43,6 +43,7 @@ def test_live_says_so_at_once_and_separates_on(on_small_disk, tmp_path):
     result = on_small_disk("live --input noise.wav --preset thru --record disk/take --output - --raw-output")
     assert result.returncode == 1
     assert b"Warning: Cannot write to disk/take: No space left" in result.stderr
+    assert b"Free some space" in result.stderr
     assert result.stdout == NOISE.tobytes()
     assert_whole_as_far_as_it_goes(tmp_path / "take")
     assert len(read(tmp_path / "take" / "input.wav")) == session_of(tmp_path / "take")["frames"]

@@ -166,6 +166,14 @@ def test_the_tracks_of_a_video_are_named_and_can_be_taken(cli, folder, video):
     assert (played.returncode, "track 2 is channel 2" in played.stderr) == (0, True)
 
 
+def test_a_video_without_sound_is_not_called_damaged(cli, folder, video):
+    subprocess.run(["ffmpeg", "-v", "error", "-i", "take.mkv", "-an", "mute.mkv"], check=True)
+    (folder / "notes.txt").write_text("Not a film.\n" * 500)
+    for name, cause in ("mute.mkv", "pictures, but no audio track"), ("notes.txt", "any known format"):
+        result = cli("separate", name, "-o", "out")
+        assert (result.returncode, cause in result.stderr) == (2, True), result.stderr
+
+
 @pytest.mark.parametrize(
     ("flag", "value", "message"),
     [

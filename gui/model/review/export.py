@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rtbss.errors import Fault
+from rtbss.errors import Fault, remedy_for_writing
 from rtbss.frontend import Limiter, WavWriter, unused_folder, write_flac
 
 from .take import Person, Take
@@ -65,7 +65,7 @@ def write_export(take: Take, people: Sequence[Person], export: Export) -> Genera
     except OSError as error:
         raise Fault(
             f"Cannot export to {export.folder.parent}: {error.strerror or error}. The recording is as it "
-            "was. Free some space or choose another folder, and export again."
+            f"was. {remedy_for_writing(error)}, and export again."
         ) from error
     finally:
         shutil.rmtree(draft, ignore_errors=True)

@@ -114,6 +114,8 @@ class Decoder:
             raise wav_error
         if not ffmpeg.is_installed():
             raise UsageError(f"Its format is unknown. For M4A and the like, install ffmpeg. {RAW_ADVICE}")
+        if ffmpeg.has_only_pictures(self._path):
+            raise UsageError("It has pictures, but no audio track.")
         raise UsageError(f"It is damaged, or holds no audio in any known format. {RAW_ADVICE}")
 
     def _by_libsndfile(self) -> tuple[int, Sliceable] | None:

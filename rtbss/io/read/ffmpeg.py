@@ -35,10 +35,20 @@ def _reading(path: Path) -> list[str]:
 
 def count_tracks(path: Path) -> int:
     """Of audio. It asks ffmpeg itself, since not every install has ffprobe."""
+    return _describe(path, "0:a").count(b"#media_type ")
+
+
+def has_only_pictures(path: Path) -> bool:
+    streams = _describe(path, "0:V")
+    is_text = b": ansi" in streams  # which ffmpeg offers to draw
+    return b"#media_type " in streams and not is_text and not count_tracks(path)
+
+
+def _describe(path: Path, streams: str) -> bytes:
     if not is_installed():
-        return 0
-    command = [*_reading(path), "-map", "0:a", "-c", "copy", "-t", "0", "-f", "framecrc", "-"]
-    return subprocess.run(command, capture_output=True, check=False).stdout.count(b"#media_type ")
+        return b""
+    command = [*_reading(path), "-map", streams, "-c", "copy", "-t", "0", "-f", "framecrc", "-"]
+    return subprocess.run(command, capture_output=True, check=False).stdout
 
 
 def decode(path: Path, track: int | None = None) -> Decoded | None:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from rtbss.dsp.source_meter import SourceMeter
-from rtbss.errors import Fault, UsageError
+from rtbss.errors import Fault, UsageError, remedy_for_writing
 from rtbss.events import Event
 from rtbss.io.atomic import replacing, sync_folder, unless_held
 from rtbss.io.blocks import Block
@@ -322,5 +322,5 @@ class Session:
         except OSError as error:
             raise Fault(
                 f"Cannot write to {self.folder}: {error.strerror or error}. What was "
-                "written is kept. Free some space, or choose another folder."
+                f"written is kept. {remedy_for_writing(error)}."
             ) from error
