@@ -65,7 +65,9 @@ class Tracker:
 
     def split_chunks(self, audio: NDArray[np.float32]) -> Iterator[Chunk]:
         """Each is for `push`, before the next is taken."""
-        needed = int(self.present.sum()) + 1 if self.counting else len(self.present)
+        needed = len(self.present)
+        if self.counting:
+            needed = max(int(self.present.sum()) + 1, int(np.flatnonzero(self.present).max(initial=0)) + 1)
         self._clipping.push(audio)
         return self.history.split_chunks(self._declipper.process(audio, self.clipping), max(needed, 2))
 
@@ -121,7 +123,9 @@ class Tracker:
         self.spectrum = self._cross_spectrum(observed.used)
         sources = len(self.present)
         if self.counting:
-            sources = min(sources, int(np.flatnonzero(self.present).max(initial=0)) + 2)
+            wanted = int(np.flatnonzero(self.present).max(initial=0)) + 2
+            sources = min(sources, wanted, int(observed.used.sum()))  # each takes a channel
+            self.present[sources:] = False
         before, extra = None, 0
         if self.filters is not None and self.present.any():
             solution = demixing.from_filters(observed, self.filters, self.each)

@@ -125,6 +125,12 @@ def test_auto_counts_the_talkers(talkers):
     assert sounding.tolist() == [output < talkers for output in range(4)]
 
 
+@pytest.mark.parametrize("talkers", [2, 3])
+def test_auto_counts_as_many_talkers_as_there_are_independent_channels(talkers):
+    mixture = demo_scene(6, talkers).mixture[:, [*range(talkers), 0]]
+    assert rtbss.separate(mixture, RATE, "room", sources="auto").shape[1] == talkers
+
+
 def test_a_saved_model_starts_converged_and_freeze_and_relearn_are_heeded(scene, learned):
     later, voices = scene.mixture[during(8)], scene.voices[during(8)]
     with rtbss.Stream(RATE, 4, model=learned[2]) as stream:
