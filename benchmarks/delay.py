@@ -96,6 +96,11 @@ def on_pulse(args: argparse.Namespace) -> None:
         print(f"measured: {click_delay(audio)}")
 
 
+def stolen_seconds() -> float:
+    """The time for which a hypervisor has kept this machine's cores waiting. No program can bridge that."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, epilog="Other flags go to `rtbss live`.")
     parser.add_argument("server", choices=["jack", "pulse"])
@@ -104,7 +109,9 @@ def main() -> None:
     parser.add_argument("--learn", action="store_true", help="let room learn, which may cancel the clicks")
     args, flags = parser.parse_known_args()
     args.flags = flags
+    before = stolen_seconds()
     (on_jack if args.server == "jack" else on_pulse)(args)
+    print(f"stolen:   {stolen_seconds() - before:.2f} s, by the host of this machine if it is a virtual one")
 
 
 if __name__ == "__main__":

@@ -19,7 +19,8 @@ from rtbss.io.device.server_streams import ServerRecorder
 RING_SECONDS = 8.0
 _SILENT_SECONDS = 1.5  # with no data, after which the device counts as gone
 _STARTING_SECONDS = 4.0  # a sound server may take this long to wake a source
-_SETTLING_SECONDS = 0.06
+_SETTLING_SECONDS, _BRIEF_SETTLING_SECONDS = 0.06, 0.004
+_LEAST_GAP_SECONDS, _BRIEF_GAP_SECONDS = 0.002, 0.02
 _RETRY_SECONDS = 0.5
 _CREEP = 0.02  # by which a device's clock may be slow without that counting as a loss
 
@@ -105,7 +106,7 @@ class DeviceInput:
         self._epoch = np.inf  # the time of frame 0, as the promptest recent block tells it
         self._last_poll = self._lost_at = 0.0
         self._cause = ""  # of a loss whose length is not known yet
-        self._settled = self._new_epoch = np.inf
+        self._settling_since = self._new_epoch = np.inf
         self._detector = DropoutDetector()
 
     def open(self) -> None:
@@ -131,8 +132,8 @@ class DeviceInput:
             self._cause = self._cause or "device overflow"
         elif waiting:
             epoch = now - self._delivered / self.samplerate - waiting / connection.rate
-            if self._cause:
-                return self._measured_gap(now, epoch)
+            if self._cause and (gap := self._measured_gap(now, epoch)) is not None:
+                return gap
             return self._sound(connection, waiting, now, epoch)
         return self._nothing
 
@@ -153,16 +154,20 @@ class DeviceInput:
         self.latency = connection.latency
         return audio
 
-    def _measured_gap(self, now: float, epoch: float) -> Audio | Gap:
-        """Sound is held back until blocks come promptly again; then the clock shows how much is missing."""
+    def _measured_gap(self, now: float, epoch: float) -> Audio | Gap | None:
+        """Sound is held back until blocks come promptly again; then the clock shows how much is missing.
+
+        None if nothing is. A brief loss is judged quickly, or a listener would lose far more to the wait.
+        """
         if epoch < self._new_epoch - 0.01:
-            self._settled = now + _SETTLING_SECONDS
+            self._settling_since = now
         self._new_epoch = min(self._new_epoch, epoch)
-        if now < self._settled:
-            return self._nothing
         lost, cause = self._new_epoch - self._epoch, self._cause
+        wait = _BRIEF_SETTLING_SECONDS if lost < _BRIEF_GAP_SECONDS else _SETTLING_SECONDS
+        if lost > _LEAST_GAP_SECONDS and now < self._settling_since + wait:
+            return self._nothing
         self._cause, self._new_epoch = "", np.inf
-        return self._gap(lost, cause) if lost > 0.002 else self._nothing
+        return self._gap(lost, cause) if lost > _LEAST_GAP_SECONDS else None
 
     def _gap(self, seconds: float, cause: str) -> Gap:
         gap = Gap(round(seconds * self.samplerate), cause)
