@@ -4,9 +4,7 @@ python -m benchmarks.bleed CORPUS {quality,speed,hour} [--seed N]
 """
 
 import argparse
-import resource
 import subprocess
-import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -19,6 +17,7 @@ from scipy.ndimage import uniform_filter1d
 import rtbss
 from benchmarks.close_microphones import around_a_table, in_turns, plain_sdr
 from benchmarks.corpus import excerpts
+from benchmarks.footprint import RTBSS, usage_of
 from benchmarks.running import live, timed
 
 RATE, STUDIO_RATE = 16_000, 48_000
@@ -69,10 +68,9 @@ def hour(corpus: Path, seed: int) -> None:
         with soundfile.SoundFile(Path(folder, "hour.wav"), "w", STUDIO_RATE, 4, "PCM_16") as file:
             for _ in range(3600 * STUDIO_RATE // len(mixture)):
                 file.write(mixture)
-        command = [sys.executable, "-m", "rtbss", "separate", "hour.wav", "-o", "out", "--format", "16"]
-        subprocess.run(command, cwd=folder, check=True)
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    print(f"{usage.ru_utime + usage.ru_stime:.0f} s of processor time, and {usage.ru_maxrss / 1024:.0f} MB")
+        command = [*RTBSS, "separate", "hour.wav", "-o", "out", "--format", "16"]
+        seconds, memory = usage_of(subprocess.Popen(command, cwd=folder))
+    print(f"{seconds:.0f} s of processor time, and {memory:.0f} MB")
 
 
 def main() -> None:
