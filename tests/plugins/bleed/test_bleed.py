@@ -4,7 +4,7 @@ import soxr
 
 import rtbss
 from benchmarks.bleed import gain_sharing
-from benchmarks.close_microphones import around_a_table, plain_sdr
+from benchmarks.close_microphones import around_a_table, in_turns, plain_sdr
 from benchmarks.corpus import excerpts, read
 from benchmarks.running import live
 from rtbss.errors import UsageError
@@ -150,6 +150,14 @@ def test_an_array_is_warned_of_and_close_microphones_are_not(scene):
 
     assert warnings(scene.mixture) == ["not-close-microphones"]
     assert warnings(podcast(3)[0]) == []
+
+
+def test_live_it_warns_of_an_array_but_not_of_channels_that_are_alike_for_a_moment(corpus, scene, caplog):
+    dry = excerpts(corpus / "speech", 5, 48 * RATE, RATE, np.random.default_rng(3))
+    streamed(around_a_table(in_turns(dry, RATE), RATE, 0.4, 3)[0][: 15 * RATE])
+    assert "about as well as another" not in caplog.text
+    streamed(np.tile(scene.mixture, (2, 1)))
+    assert "about as well as another" in caplog.text
 
 
 def test_one_channel_is_refused():
