@@ -51,6 +51,8 @@ def listen(
     record: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     monitor: str | None = None,
+    output_device: str | None = None,
+    virtual_mics: bool = False,
 ) -> "Listener":
     """Start separating an input device. The arguments are those of `rtbss live`, as in channels="2-5".
 
@@ -77,6 +79,8 @@ def listen(
         record=None if record is None else check_path(record, "record"),
         overwrite=bool(overwrite),
         monitor=None if monitor is None else str(monitor),
+        output_device=None if output_device is None else str(output_device),
+        virtual_mics=bool(virtual_mics),
     )
     return Listener(build_engine(options))
 
@@ -100,6 +104,12 @@ class Listener:
     def directions(self) -> list[float | None]:
         """Each output's azimuth in degrees, or None while it is unknown. Empty without an array profile."""
         return list(self._engine.details.get("directions", ()))
+
+    def save_model(self, path: str | os.PathLike[str]) -> None:
+        """Write what has been learned so far, and replace any file at that path."""
+        if self._closed:
+            raise UsageError("The listener is closed. Save the model before you leave the loop.")
+        self._engine.save_model(path)
 
     def __iter__(self) -> Iterator[Audio]:
         """Leaving the loop, in whatever way, releases the device."""

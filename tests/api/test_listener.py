@@ -6,6 +6,7 @@ import shlex
 import subprocess
 import sys
 import threading
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -55,6 +56,21 @@ def test_it_records_what_it_yields_and_plays_it_on_the_monitor(virtual_audio, sc
         rtbss.listen("pulse", "thru", record=tmp_path)
     frames = sum(map(len, rtbss.listen("pulse", "thru", duration=0.1, record=str(tmp_path), overwrite=True)))
     assert session_of(tmp_path)["frames"] == frames == RATE // 10
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_it_saves_a_model_while_it_runs(virtual_audio, scene, tmp_path):
+    virtual_audio().play(np.tile(scene.mixture, (5, 1)))
+    path = tmp_path / "room.npz"
+    with rtbss.listen("pulse", "room", channels="1-4", samplerate=RATE, duration=60) as live:
+        for _ in live:
+            with suppress(rtbss.UsageError):  # until it has heard a source
+                live.save_model(path)
+                break
+    with rtbss.Stream(RATE, 4, "room", model=path) as stream:
+        assert stream.readings()["room.sources"].values >= 1
+    with pytest.raises(rtbss.UsageError, match="closed"):
+        live.save_model(path)
 
 
 @pytest.mark.filterwarnings("ignore:The input is silent")

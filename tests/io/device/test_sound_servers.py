@@ -6,6 +6,7 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
+import rtbss
 from rtbss.errors import UsageError
 from rtbss.host.builder import build_engine, pick_input
 from rtbss.host.config.options import InputSpec, RunOptions
@@ -169,6 +170,17 @@ def test_each_source_is_played_on_its_own_channel_also_after_the_output_was_away
                 desktop.add_sink("cable", SURROUND)
         with pytest.raises(UsageError, match=r"2 channel.*4 sources"):
             engine.play_sources("feed0")
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_listen_feeds_an_output_device_and_virtual_microphones(desktop):
+    desktop.plug_array_in()
+    desktop.add_sink("cable", SURROUND)
+    before = pactl("list", "short", "sources").count("rtbss")
+    with rtbss.listen("respeaker", "thru", output_device="cable", virtual_mics=True):
+        latest = desktop.listen("cable", SURROUND)
+        wait_until(lambda: np.allclose(latest(), [*LEVELS[1:5], 0, 0], atol=1e-4))
+        wait_until(lambda: pactl("list", "short", "sources").count("rtbss") >= before + 4)
 
 
 def test_a_source_that_the_environment_names_is_never_replaced_by_another(virtual_audio, monkeypatch):
