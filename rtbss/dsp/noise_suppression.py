@@ -27,8 +27,9 @@ _STEADY_SHARE = 0.2  # of the noise estimate's logarithm, which comes from the o
 _LEAK = 0.03  # the share of another output's recent power that is taken to be in this one
 # The log odds of a gain are a sum of these times the evidence. No term reads one cell alone, so that chance
 # peaks of the noise do not ring as musical tones.
-_RECENT, _WIDE, _OTHERS, _BIAS = 1.3, 1.45, -0.8, -4.2
-_ABSENT = -3.0  # added to all the odds of a frame that holds only noise
+_RECENT, _WIDE, _OTHERS, _BIAS = 0.7, 2.05, -0.5, -3.8
+_ABSENT = -3.4  # added to all the odds of a frame that holds only noise
+_HANGOVER_SECONDS = 1.2  # faint syllables do not stand out, but they follow ones that do
 _NOISE_PEAK, _SURE_PEAK = 3.2, 6.0  # a frame's best band, over the estimate of the noise
 _MARGIN = 0.15  # taken off the gains, so that noise alone rests on the floor
 
@@ -39,7 +40,7 @@ class NoiseSuppressor:
         bins = size // 2 + 1
         self._seconds, self._hertz = hop / samplerate, samplerate / size
         self._residual = _Residual(outputs, channels, bins, self._seconds)
-        self._frames = np.zeros((outputs, 1), np.float32)
+        self._frames, self._held = np.zeros((2, outputs, 1), np.float32)
         self._measure = np.zeros(bins, np.float32)
         self._recent, self._echoes = np.zeros((2, outputs, bins), np.float32)
         self._log_quantiles = np.zeros((2, outputs, bins), np.float32)
@@ -61,7 +62,10 @@ class NoiseSuppressor:
         snr = self._recent / noise
         wide = self._smooth(np.minimum(powers / noise, 1e6), _WIDE_HZ)
         odds = _RECENT * np.log1p(snr) + _WIDE * np.log1p(wide) + _OTHERS * np.log1p(_LEAK * others / noise)
-        odds += _ABSENT * (1 - self._presence(snr))
+        presence = self._presence(snr)
+        # Cubed, so that a chance peak of the noise holds nothing open.
+        self._held = np.maximum(presence**3, self._held - self._seconds / _HANGOVER_SECONDS)
+        odds += _ABSENT * (1 - np.maximum(presence, self._held))
         gains = (1 + _MARGIN) * expit(odds + _BIAS) - _MARGIN
         return np.maximum(gains, np.float32(10 ** (-depth_db / 20)))
 
