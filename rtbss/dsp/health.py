@@ -33,7 +33,8 @@ class ChannelHealth:
 
     def push(self, audio: NDArray[np.float32]) -> None:
         """Take (frames, channels). Differences are judged, so that an offset is not taken for sound."""
-        finite = np.nan_to_num(audio.astype(float), posinf=0, neginf=0)
+        finite = audio.astype(float)
+        finite[~np.isfinite(audio)] = 0
         changes = np.diff(finite, axis=0)
         self._products += changes.T @ changes
         sizes = np.abs(finite)

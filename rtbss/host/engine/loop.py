@@ -22,6 +22,7 @@ from rtbss.io.record.buffered import TOO_SLOW
 from rtbss.plugin import Reading
 
 _POLL_SECONDS = 0.001
+_UNHEARD_POLL_SECONDS = 0.004  # still short enough to time a device's blocks, which is how losses are found
 _PUBLISH_SECONDS = 1 / 30
 _LONGEST_BLOCK_SECONDS = 0.1
 _MAX_CATCH_UP_SECONDS = 1.0  # a backlog that would take longer to work off is dropped
@@ -72,6 +73,8 @@ class Loop:
         try:
             while self._step():
                 if time.perf_counter() - self._clocks[0] >= _PUBLISH_SECONDS:
+                    if len(self._backlog) and self._can_gather():
+                        self._process_backlog()
                     self._publish()
         except Error as error:
             self.error = error
@@ -111,7 +114,9 @@ class Loop:
         # A device is read even with a backlog, or its ring would overflow behind a slow plugin.
         if not self._after_backlog and not (self._input.waits and len(self._backlog)):
             self._read()
-        if len(self._backlog):
+        if self._can_gather():
+            time.sleep(_UNHEARD_POLL_SECONDS)
+        elif len(self._backlog):
             self._process_backlog()
         elif not self._after_backlog:
             time.sleep(_POLL_SECONDS)
@@ -121,6 +126,13 @@ class Loop:
             self._after_backlog.clear()
             self._skip(int(min(gap.frames, self._last_frame - self._frames)), gap.cause)
         return True
+
+    def _can_gather(self) -> bool:
+        """While nobody listens, sound may wait until it is published. Long blocks cost far less."""
+        return (
+            not (self._input.waits or self._after_backlog or self.sinks.is_heard)
+            and len(self._backlog) < _LONGEST_BLOCK_SECONDS * self._input.samplerate
+        )
 
     def _should_hold_back(self) -> bool:
         """A pipe can deliver an hour in a minute, of which neither disk nor learner must miss any."""

@@ -55,6 +55,11 @@ class Sinks:
     def playbacks(self) -> list[Playback]:
         return [one for one in (self.monitor, self.source_channels) if one is not None]
 
+    @property
+    def is_heard(self) -> bool:
+        """Whether anything takes the outputs the moment that they exist."""
+        return bool(self.playbacks or self.realtime)
+
     def add(self, sink: BufferedSink, past: Iterable[Block]) -> None:
         sink.put_past(past)
         self.buffered += (sink,)

@@ -77,13 +77,19 @@ class HealthWatch:
     def __init__(self, channels: int, picked: list[int], samplerate: int) -> None:
         self.states = (ChannelState(),) * channels
         self._picked, self._period = picked, _HEALTH_SECONDS * samplerate
-        self._all, self._chosen = ChannelHealth(channels), ChannelHealth(len(picked))
         self._said: set[str] = set()
+        self._begin_period()
+
+    def _begin_period(self) -> None:
+        self._all = ChannelHealth(len(self.states))
+        is_all = self._picked == list(range(len(self.states)))
+        self._chosen = self._all if is_all else ChannelHealth(len(self._picked))
 
     def push(self, audio: Audio) -> list[str]:
         """Take every channel of the input. Returns the new warnings about those that are picked."""
         self._all.push(audio)
-        self._chosen.push(audio[:, self._picked])
+        if self._chosen is not self._all:
+            self._chosen.push(audio[:, self._picked])
         if self._all.frames < self._period:
             return []
         self.states = tuple(self._all.states())
@@ -91,5 +97,5 @@ class HealthWatch:
             w for w in self._chosen.warnings([channel + 1 for channel in self._picked]) if w not in self._said
         ]
         self._said.update(new)
-        self._all, self._chosen = ChannelHealth(len(self.states)), ChannelHealth(len(self._picked))
+        self._begin_period()
         return new
