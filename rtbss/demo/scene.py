@@ -6,10 +6,8 @@ from importlib import resources
 import numpy as np
 import soundfile
 from numpy.typing import NDArray
-from scipy.signal import fftconvolve
 
 from rtbss.audio import Audio
-from rtbss.dsp.simulation import room_responses
 
 SAMPLERATE = 16_000
 VOICES = ("ljspeech", "john", "cori")
@@ -40,6 +38,11 @@ def voice(name: str, frames: int) -> NDArray[np.float64]:
 
 def heard(dry: NDArray, seat: NDArray) -> NDArray[np.float64]:
     """A voice from `seat`, given from the array's centre, as the array hears it: (frames, microphones)."""
+    # Every live run imports this module, and scipy.signal takes a second to load.
+    from scipy.signal import fftconvolve
+
+    from rtbss.dsp.simulation import room_responses
+
     responses = room_responses(_ROOM, _CENTRE + seat, _CENTRE + MICROPHONES, _RT60, SAMPLERATE)
     image = fftconvolve(dry[:, None], responses, axes=0)[: len(dry)]
     return image * _LEVEL / image[:, 0].std()

@@ -102,3 +102,10 @@ def test_help_loads_nothing_heavy():
     assert "separate" in result.stdout
     assert "typer" in result.stderr
     assert "numpy" not in result.stderr
+
+
+def test_a_live_run_does_not_wait_for_the_demos_libraries(recording):
+    command = [sys.executable, "-X", "importtime", "-m", "rtbss", "live", "--duration", "0.1", "--input"]
+    result = subprocess.run([*command, recording], capture_output=True, text=True, check=True)
+    assert "scipy.fft" in result.stderr
+    assert "scipy.signal" not in result.stderr
