@@ -13,6 +13,7 @@ import pytest
 
 import rtbss
 from rtbss.host.loader import registry
+from rtbss.host.loader.float_mode import float_mode_kept
 from rtbss.host.loader.references import Reference
 from rtbss.host.loader.registry import code_digest, load_plugin
 from rtbss.plugin import Setup
@@ -31,6 +32,7 @@ def effects():
     )
 
 
+@float_mode_kept()
 def by_pedalboard(name, signal, width=1, **values):
     import pedalboard
 

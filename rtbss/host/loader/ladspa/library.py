@@ -6,6 +6,7 @@ from ctypes import CFUNCTYPE, POINTER, c_char_p, c_float, c_int, c_ulong, c_void
 from pathlib import Path
 
 from rtbss.errors import UsageError, unknown
+from rtbss.host.loader.float_mode import float_mode_kept
 
 _FOLDERS = (
     "~/.ladspa",
@@ -71,6 +72,7 @@ def find_library(name: str) -> Path:
     raise UsageError(f"{error} For another, install it, give its path or set LADSPA_PATH.")
 
 
+@float_mode_kept()
 def effects_in(path: Path) -> dict[str, Descriptor]:
     """By label. This runs the library's code."""
     try:

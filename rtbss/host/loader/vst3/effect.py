@@ -14,6 +14,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rtbss.errors import UsageError
+from rtbss.host.loader.float_mode import float_mode_kept
 from rtbss.host.loader.vst3 import scanner
 from rtbss.plugin import Audio, Parameter, Plugin, Setup
 
@@ -97,6 +98,7 @@ class _Vst3(Plugin):
         self._effects: list[Any] = []
         _on_message_thread(self._load)
 
+    @float_mode_kept()
     def _load(self) -> None:
         import pedalboard
 
